@@ -109,10 +109,19 @@ def _rosenbrock(x: Array) -> Array:
 
 
 def _ackley(x: Array) -> Array:
-    """Ackley on a box as wide as [-32.768, 32.768], shifted."""
-    z = 65.536 * (x - _ACKLEY_PEAK)
+    """Ackley on a box as wide as [-5, 10], shifted.
+
+    On the textbook [-32.768, 32.768] the funnel is lost in noise of 0.1, and no method beats chance.
+    """
+    z = 15 * (x - _ACKLEY_PEAK)
     funnel = 20 * np.exp(-0.2 * np.sqrt(np.mean(z**2, axis=-1)))
     return 20 + np.e - funnel - np.exp(np.mean(np.cos(2 * np.pi * z), axis=-1))
+
+
+def _worst_ackley() -> float:
+    """The funnel at the far corner plus the highest ripple: a bound that the box comes within 1% of."""
+    far = 15 * np.maximum(_ACKLEY_PEAK, np.subtract(1, _ACKLEY_PEAK))
+    return float(20 + np.e - 20 * np.exp(-0.2 * np.sqrt(np.mean(far**2))) - 1 / np.e)
 
 
 FUNCTIONS = {
@@ -134,6 +143,5 @@ FUNCTIONS = {
     ),
     "levy5": Function(_levy, _LEVY_PEAK, worst_loss=_worst_levy()),
     "rosenbrock4": Function(_rosenbrock, (3.048 / 4.096,) * 4, worst_loss=float(_rosenbrock(np.zeros(4)))),
-    # The supremum over all space, which points near the far corner of the box come within 0.002 of.
-    "ackley10": Function(_ackley, _ACKLEY_PEAK, worst_loss=20 + np.e - 1 / np.e),
+    "ackley10": Function(_ackley, _ACKLEY_PEAK, worst_loss=_worst_ackley()),
 }

@@ -1,0 +1,105 @@
+"""Versioned, strict JSON files: written atomically, and read without ever running anything."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NoReturn
+
+PathLike = str | os.PathLike[str]
+Document = dict[str, Any]
+
+VERSION = 1
+LARGEST_FILE = 256 * 2**20
+
+
+def write_atomically(path: PathLike, data: bytes) -> None:
+    """Replace ``path`` whole, or leave it as it was."""
+    target = Path(path)
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"Cannot write {target}: the folder {target.parent} does not exist.")
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        with open(draft, "wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def encode(kind: str, body: Document) -> bytes:
+    return json.dumps({"format": f"cgp_ray.{kind}", "version": VERSION, **body}, allow_nan=False).encode()
+
+
+def write(path: PathLike, kind: str, body: Document) -> None:
+    write_atomically(path, encode(kind, body))
+
+
+@contextmanager
+def reading(path: PathLike, kind: str) -> Iterator[Document]:
+    """The document at ``path``. Whatever is wrong with it, here or in the block, becomes one ValueError."""
+    with open(path, "rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        data = file.read(LARGEST_FILE + 1) if size <= LARGEST_FILE else b""
+    try:
+        if max(size, len(data)) > LARGEST_FILE:
+            raise ValueError(f"it is larger than the limit of {LARGEST_FILE // 2**20} MiB")
+        yield _decode(data, kind)
+    except RecursionError:
+        raise ValueError(f"Cannot read the {kind} in {path}: it is nested too deeply.") from None
+    except KeyError as error:
+        raise ValueError(f"Cannot read the {kind} in {path}: the field {error} is missing.") from None
+    except (TypeError, IndexError, AttributeError, ArithmeticError) as error:
+        raise ValueError(f"Cannot read the {kind} in {path}: a field has the wrong form ({error}).") from None
+    except ValueError as error:
+        raise ValueError(f"Cannot read the {kind} in {path}: {str(error).rstrip('.')}.") from None
+
+
+def _decode(data: bytes, kind: str) -> Document:
+    if not data.strip():
+        raise ValueError("the file is empty")
+    try:  # given bytes, json tells UTF-8, -16 and -32 apart, with or without a byte-order mark
+        document = json.loads(
+            data, parse_constant=_refuse, parse_float=_finite, object_pairs_hook=_no_repeats
+        )
+    except UnicodeDecodeError:
+        raise ValueError("it is not text in UTF-8 or UTF-16, so it is damaged or not ours") from None
+    except json.JSONDecodeError as error:
+        where = f"line {error.lineno}, column {error.colno}"
+        raise ValueError(f"it is damaged or cut short ({error.msg}: {where})") from None
+    found = document.get("format") if isinstance(document, dict) else None
+    if found != f"cgp_ray.{kind}":
+        raise ValueError(f"its format is {found!r:.60}, not 'cgp_ray.{kind}'")
+    if document["version"] != VERSION:
+        raise ValueError(
+            f"it has format version {document['version']!r:.20} and this release reads version {VERSION}. "
+            "Upgrade cgp_ray"
+        )
+    return document
+
+
+def _refuse(text: str) -> NoReturn:
+    raise ValueError(f"{text:.40} is not a number that strict JSON allows")
+
+
+def _finite(text: str) -> float:
+    number = float(text)
+    return number if math.isfinite(number) else _refuse(text)
+
+
+def _no_repeats(pairs: list[tuple[str, Any]]) -> Document:
+    document = dict(pairs)
+    if len(document) < len(pairs):
+        seen: set[str] = set()
+        for key, _ in pairs:
+            if key in seen:
+                raise ValueError(f"the field {key!r:.60} appears twice")
+            seen.add(key)
+    return document

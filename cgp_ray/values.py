@@ -1,0 +1,84 @@
+"""Config values as JSON, and comparison of values that may be any object."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from ray import cloudpickle
+
+
+@dataclass(frozen=True)
+class Opaque:
+    """Stands in for an object that a file can only name."""
+
+    label: str
+
+    def __repr__(self) -> str:
+        return f"<{self.label}>"
+
+
+def label(value: Any) -> str:
+    """A name for an object that is the same in every process."""
+    if isinstance(value, Opaque):
+        return value.label
+    if hasattr(value, "__qualname__"):
+        return str(value.__qualname__)
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))[:200]
+
+
+def to_json(value: Any) -> Any:
+    """Plain values stay as they are; anything else becomes an object with one key that says what it is."""
+    if isinstance(value, np.generic) and isinstance(value.item(), (bool, int, float, str)):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"float": str(value)}
+    if value is None or type(value) in (bool, int, float, str):
+        return value
+    if isinstance(value, list):
+        return [to_json(each) for each in value]
+    if isinstance(value, tuple):
+        return {"tuple": [to_json(each) for each in value]}
+    if isinstance(value, dict):
+        return {"dict": [[to_json(key), to_json(each)] for key, each in value.items()]}
+    return {"object": label(value)}
+
+
+def from_json(data: Any) -> Any:
+    if isinstance(data, list):
+        return [from_json(each) for each in data]
+    if not isinstance(data, dict):
+        return data
+    if "tuple" in data:
+        return tuple(from_json(each) for each in data["tuple"])
+    if "dict" in data:
+        return {from_json(key): from_json(each) for key, each in data["dict"]}
+    return float(data["float"]) if "float" in data else Opaque(str(data["object"]))
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def same(a: Any, b: Any) -> bool:
+    """Whether two config values are one choice. Tune copies objects, so identity is not enough."""
+    if a is b:
+        return True
+    if isinstance(a, Opaque) or isinstance(b, Opaque):
+        return label(a) == label(b)
+    if isinstance(a, (list, tuple)) and isinstance(b, (list, tuple)):
+        return len(a) == len(b) and all(map(same, a, b))
+    if isinstance(a, dict) and isinstance(b, dict):
+        return a.keys() == b.keys() and all(same(a[key], b[key]) for key in a)
+    if is_number(a) and is_number(b):
+        return bool(a == b or (a != a and b != b))
+    if type(a) is not type(b) or a is None or isinstance(a, (str, bool)):
+        return isinstance(a, (str, bool, np.generic)) and not is_number(a) and not is_number(b) and a == b
+    try:
+        return (a == b) is True or cloudpickle.dumps(a) == cloudpickle.dumps(b)
+    except Exception:  # a user's object may refuse to be compared or pickled in any way
+        return False

@@ -1,0 +1,101 @@
+"""From intervals and a slope to a gap: the ``proven`` and ``estimated`` claims."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from searchers.claim import Claim
+from searchers.envelope import WORK, Envelope, Maximum, maximum
+from searchers.evidence import Evidence
+from searchers.intervals import unit_radius
+from searchers.noise import learned_noise
+from searchers.slope import Slope
+from searchers.space import Array
+
+_ULPS = 64 * np.finfo(float).eps  # allowance for rounding, always on the side of a weaker claim
+
+
+def declared_intervals(evidence: Evidence) -> tuple[Array, Array]:
+    """(LCB, UCB) of every row from the declarations alone; infinite for a row with no admitted result."""
+    return evidence.lower, evidence.upper
+
+
+def working_intervals(evidence: Evidence) -> tuple[Array, Array]:
+    """(LCB, UCB) of every row with the declared noise level, or else with the learned one."""
+    if evidence.assumptions.noise is not None:
+        return declared_intervals(evidence)
+    radius = learned_noise(evidence) * unit_radius(np.maximum(evidence.count, 1), evidence.delta)
+    radius[evidence.count == 0] = math.inf
+    low, high = evidence.assumptions.value_range or (-math.inf, math.inf)
+    seen = evidence.count > 0
+    return (
+        np.maximum(evidence.mean - radius, np.where(seen, low, -math.inf)),
+        np.minimum(evidence.mean + radius, np.where(seen, high, math.inf)),
+    )
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The evidence seen through one set of intervals and one slope. Valid until the next result."""
+
+    evidence: Evidence
+    lower: Array
+    upper: Array
+    slope: Slope | None
+
+    @cached_property
+    def leader(self) -> int | None:
+        """The row with the best lower bound, which is the lower certificate ell; ties go to the mean."""
+        seen = np.flatnonzero(self.evidence.count > 0)
+        if len(seen) == 0:
+            return None
+        tied = seen[self.lower[seen] == self.lower[seen].max()]
+        return int(tied[self.evidence.mean[tied].argmax()])
+
+    @cached_property
+    def envelope(self) -> Envelope:
+        evidence = self.evidence
+        rows = np.flatnonzero(np.isfinite(self.upper))
+        cap = evidence.assumptions.value_range[1] if evidence.assumptions.value_range else math.inf
+        return Envelope(evidence.space, evidence.points[rows], self.upper[rows], self.slope, cap)
+
+    def rivals(self, row: int) -> Envelope:
+        """LCB_row plus a bound on f(x) - f(x_row). That difference is also at most L d(x, x_row)."""
+        return self.envelope.with_cone(self.evidence.points[row], self.lower[row])
+
+    def claim(
+        self,
+        basis: str,
+        *,
+        target: float | None = None,
+        row: int | None = None,
+        region: tuple[Array, Array] | None = None,
+        work: int = WORK,
+    ) -> Claim:
+        """The claim about ``row`` (the leader by default), over ``region`` (the whole space by default).
+
+        With a ``target``, work stops as soon as it is known whether the gap is within it.
+        """
+        row = self.leader if row is None else row
+        if row is None:
+            return Claim(basis, region=region)
+        lower, upper = float(self.lower[row]), float(self.upper[row])
+        slack = _ULPS * abs(lower)
+        if self.evidence.space.size == 1:
+            gap, found = 0.0, Maximum(lower)
+        elif math.isfinite(lower):
+            threshold = None if target is None else lower + target * (1 - 2 * _ULPS) - 2 * slack
+            found = maximum(self.rivals(row), floor=lower, threshold=threshold, box=region, work=work)
+            gap = max(found.bound - lower, 0.0)
+            if gap > 0:
+                gap += slack + _ULPS * gap
+        else:
+            gap, found = math.inf, Maximum(math.inf)
+        estimate = min(max(float(self.evidence.mean[row]), lower), upper)
+        return Claim(
+            basis, gap, row, estimate, (lower, upper), self.envelope, lower - slack, found.point, region
+        )

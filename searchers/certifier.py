@@ -1,0 +1,149 @@
+"""The evidence, and every claim that can be made from it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from searchers.assumptions import Assumptions
+from searchers.bounds import Bounds, declared_intervals, working_intervals
+from searchers.claim import ESTIMATED, MODEL, PROVEN, Claim
+from searchers.doubling import LearnedSlope
+from searchers.evidence import Evidence, Trial
+from searchers.model.gap import ModelGap
+from searchers.model.surrogate import Surrogate
+from searchers.refutation import Refutation, refute_noise, refute_range, steepest
+from searchers.slope import Slope
+from searchers.space import Array, Space
+
+
+class Certifier:
+    """Records trials, checks the declarations against them, and makes claims.
+
+    Everything it knows follows from the assumptions and the order of ``start`` and ``finish`` calls, so
+    ``replay`` rebuilds it exactly, and asking for a claim changes no later answer.
+    """
+
+    def __init__(self, space: Space, assumptions: Assumptions, slope_guess: Slope | None = None) -> None:
+        self.space = space
+        self.assumptions = assumptions
+        self.slope_guess = slope_guess
+        self.evidence = Evidence(space, assumptions)
+        self.learned = LearnedSlope(assumptions.slope or slope_guess)
+        self.surrogate = Surrogate(self.evidence)
+        self.model_gap = ModelGap(self.surrogate)
+        self.refutation: Refutation | None = None
+        self._suspects: tuple[int, ...] = ()  # the pair that contradicts the slope under the learned noise
+        self._witnesses: dict[str, Array] = {}  # by basis: a point that lately kept the gap open
+        self._met: dict[str, Claim] = {}  # by basis: a claim on the current evidence that met a target
+        self._retry_at: dict[str, int] = {}
+
+    def start(self, point: Array) -> int:
+        return self.evidence.start(point)
+
+    def finish(self, number: int, outcome: str, value: float | None = None) -> None:
+        evidence = self.evidence
+        row = evidence.finish(number, outcome, value)
+        self._met.clear()
+        if self.refutation is None and value is not None:
+            self.refutation = refute_range(evidence, row, value)
+        if evidence.count[row] == 0:
+            return
+        self.refutation = self.refutation or refute_noise(evidence, row) or self._refute_slope(row)
+        if self.assumptions.slope is None or self.refutation or self.assumptions.noise is None:
+            self._learn_slope(row)
+
+    def replay(self, points: Array, trials: Sequence[Trial]) -> None:
+        """Go through a saved record, event by event."""
+        events = [(trial.started, number, False) for number, trial in enumerate(trials)]
+        events += [(trial.ended, number, True) for number, trial in enumerate(trials) if trial.ended]
+        for _, number, ends in sorted(events):
+            trial = trials[number]
+            if ends and number < len(self.evidence.trials):
+                self.finish(number, trial.outcome, trial.value)
+            elif ends or self.start(points[trial.row]) != number or self.evidence.trials[-1].row != trial.row:
+                raise ValueError(f"trial {number} is out of order")
+
+    def bounds(self, basis: str) -> Bounds:
+        """The intervals and the slope behind a ``proven`` or an ``estimated`` claim."""
+        if basis == PROVEN:
+            return Bounds(self.evidence, *declared_intervals(self.evidence), self.assumptions.slope)
+        declared = self.assumptions.slope
+        slope = declared if declared and not self.contradiction(basis) else self.learned.slope
+        return Bounds(self.evidence, *working_intervals(self.evidence), slope)
+
+    def contradiction(self, basis: str) -> Refutation | None:
+        """What voids claims on this basis, if anything does.
+
+        A refutation from the declarations alone is final. One that leans on the learned noise level voids
+        only the ``estimated`` basis, and lapses if that level grows.
+        """
+        if self.refutation or basis != ESTIMATED or not self._suspects:
+            return self.refutation
+        return self._too_steep(working_intervals(self.evidence), self._suspects)
+
+    def claim(self, basis: str) -> Claim:
+        if basis == MODEL:
+            claim = self.model_gap.claim()
+        else:
+            claim = self.bounds(basis).claim(basis)
+            if basis in self._met:
+                claim = replace(claim, gap=min(claim.gap, self._met[basis].gap))
+        if self.contradiction(basis):
+            estimate = None if claim.row is None else float(self.evidence.mean[claim.row])
+            return Claim(basis, row=claim.row, estimate=estimate)
+        return claim
+
+    def meets(self, basis: str, epsilon: float) -> bool:
+        """Whether the gap is within ``epsilon``. Far cheaper than ``claim`` while it is not."""
+        if self.contradiction(basis):
+            return False
+        if basis == MODEL:
+            return self.model_gap.meets(epsilon)
+        if self.space.size > 1 and basis == PROVEN and not self.assumptions.bounds_noise:
+            return False
+        if self.evidence.n_results < self._retry_at.get(basis, 0):
+            return False
+        bounds = self.bounds(basis)
+        row = bounds.leader
+        if row is None:
+            return False
+        witnesses = self._witnesses.get(basis)
+        threshold = bounds.lower[row] + epsilon
+        if witnesses is not None and (bounds.rivals(row)(witnesses) > threshold).any():
+            return False
+        claim = bounds.claim(basis, target=epsilon)
+        if claim.gap <= epsilon:
+            self._met[basis] = claim
+        elif claim.rival is not None:
+            self._witnesses[basis] = claim.rival[None, :]
+            if bounds.rivals(row)(claim.rival[None, :])[0] <= threshold:  # out of work, undecided
+                self._retry_at[basis] = math.ceil(1.02 * self.evidence.n_results)
+        return claim.gap <= epsilon
+
+    def _refute_slope(self, row: int) -> Refutation | None:
+        if self.assumptions.slope is None or not self.assumptions.bounds_noise:
+            return None
+        return self._too_steep(declared_intervals(self.evidence), [row])
+
+    def _too_steep(self, intervals: tuple[Array, Array], rows: Iterable[int]) -> Refutation | None:
+        assert self.assumptions.slope is not None
+        factor, pair = steepest(self.evidence, *intervals, self.assumptions.slope, np.array(list(rows)))
+        return Refutation("slope", pair, factor) if factor > 1 else None
+
+    def _learn_slope(self, row: int) -> None:
+        evidence = self.evidence
+        intervals = working_intervals(evidence)
+        # A learned noise level moves every interval, so all pairs are looked at again now and then.
+        n = evidence.n_results
+        everything = self.assumptions.noise is None and (n <= 32 or (n & (n - 1) == 0 and n <= 4096))
+        rows = np.arange(evidence.rows) if everything else np.array([row, intervals[0].argmax()])
+        if self.assumptions.slope is not None and self.refutation is None:
+            found = self._too_steep(intervals, [*rows, *self._suspects])
+            self._suspects = found.rows if found else ()
+            if not found:
+                return
+        self.learned.update(evidence, *intervals, rows)

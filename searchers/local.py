@@ -1,0 +1,33 @@
+"""The ``local`` basis: the envelope's claim inside one box, which says nothing about the rest."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from searchers.certifier import Certifier
+from searchers.claim import ESTIMATED, LOCAL, PROVEN, Claim
+from searchers.space import Array
+
+Region = tuple[Array, Array]  # the lowest and the highest corner, both points of the space
+
+
+def inside(region: Region, points: Array) -> Array:
+    return ((region[0] <= points) & (points <= region[1])).all(axis=1)
+
+
+def local_claim(certifier: Certifier, region: Region | None, target: float | None = None) -> Claim:
+    """The claim about the best row in ``region``. Nothing outside the region is ruled out."""
+    declared = certifier.assumptions
+    footing = PROVEN if declared.slope and declared.bounds_noise else ESTIMATED
+    if region is None or certifier.contradiction(footing):
+        return Claim(LOCAL, region=region)
+    evidence, bounds = certifier.evidence, certifier.bounds(footing)
+    rows = np.flatnonzero(inside(region, evidence.points) & (evidence.count > 0))
+    if len(rows) == 0:
+        return Claim(LOCAL, region=region)
+    row = int(rows[np.lexsort((evidence.mean[rows], bounds.lower[rows]))[-1]])
+    envelope = bounds.envelope
+    claim = bounds.claim(LOCAL, row=row, region=region, target=target)
+    return replace(claim, ceiling=lambda points: np.where(inside(region, points), envelope(points), np.inf))

@@ -1,0 +1,1 @@
+"""The Gaussian process behind the ``model`` basis and the hybrid's refinement."""

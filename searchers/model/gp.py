@@ -1,0 +1,126 @@
+"""Gaussian process regression on standardised values.
+
+Glossary:
+    z       features, shape (n, columns); ``axis_of`` gives the axis behind each column
+    s       root 5 times the distance between two rows of z, each axis divided by its length scale
+    k       (smooth (1 + s + s^2 / 3) + rough) exp(-s) + own [s = 0] + a trend
+
+That is a Matern 5/2 kernel, plus a Matern 1/2 kernel for kinks and sharp peaks, plus a part of the true
+value that a config shares with no other. The trend is a constant and a bowl over the space.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import blas, lapack
+from scipy.spatial.distance import cdist
+
+from searchers.space import Array
+
+LEVEL_VARIANCE = 1.0
+BOWL_VARIANCE = 0.1
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """Hyperparameters: a length scale for each column of z, and four variances."""
+
+    lengths: Array
+    smooth: float
+    rough: float
+    own: float
+    noise: float
+
+    def __call__(self, a: Inputs, b: Inputs) -> Array:
+        scale = math.sqrt(5) / self.lengths
+        s = cdist(a.z * scale, b.z * scale)
+        k = s * (self.smooth / 3)
+        k += self.smooth
+        k *= s
+        k += self.smooth + self.rough
+        k[s == 0] += self.own
+        k *= np.exp(np.negative(s, out=s), out=s)
+        k += trend(a, b)
+        return k
+
+    def variance(self, a: Inputs) -> Array:
+        return self.smooth + self.rough + self.own + LEVEL_VARIANCE + BOWL_VARIANCE * a.bowl**2
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Points as the model sees them: features, and how far each lies toward the edges of the space."""
+
+    z: Array
+    bowl: Array
+
+    def __len__(self) -> int:
+        return len(self.z)
+
+    def __getitem__(self, rows: Array | slice | list[int]) -> Inputs:
+        return Inputs(self.z[rows], self.bowl[rows])
+
+    def __add__(self, other: Inputs) -> Inputs:
+        return Inputs(np.vstack([self.z, other.z]), np.append(self.bowl, other.bowl))
+
+
+def trend(a: Inputs, b: Inputs) -> Array:
+    return LEVEL_VARIANCE + np.outer(BOWL_VARIANCE * a.bowl, b.bowl)
+
+
+def cholesky(matrix: Array) -> Array:
+    """The lower factor, with as little added to the diagonal as rounding demands."""
+    size = float(matrix.diagonal().max())
+    for jitter in (0.0, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2):
+        padded = matrix + jitter * size * np.eye(len(matrix)) if jitter else matrix
+        factor, failed = lapack.dpotrf(padded, lower=True, clean=True)
+        if not failed:
+            return factor
+    raise np.linalg.LinAlgError("the covariance is not positive definite")
+
+
+class Posterior:
+    """The process given means ``y`` with variances ``noise`` at the first ``len(y)`` inputs.
+
+    Further inputs are running trials: they narrow the variance and leave the mean alone.
+    """
+
+    def __init__(self, kernel: Kernel, inputs: Inputs, y: Array, noise: Array) -> None:
+        self.kernel = kernel
+        self.inputs = inputs
+        covariance = kernel(inputs, inputs)
+        covariance[np.diag_indices(len(inputs))] += noise
+        self._whiten = lapack.dtrtri(cholesky(covariance), lower=True)[0]
+        self._weights = np.zeros(len(inputs))
+        self._weights[: len(y)] = self._whiten[: len(y), : len(y)] @ y
+        self._y, self._noise = y, noise
+
+    def _project(self, at: Inputs) -> Array:
+        return blas.dtrmm(1.0, self._whiten, self.kernel(at, self.inputs).T, lower=True, overwrite_b=True)
+
+    def predict(self, at: Inputs) -> tuple[Array, Array]:
+        """The mean and the variance of the true value."""
+        v = self._project(at)
+        return self._weights @ v, np.maximum(self.kernel.variance(at) - np.einsum("ij,ij->j", v, v), 0.0)
+
+    def against(self, at: Inputs, other: Inputs) -> tuple[Array, Array, Array]:
+        """The mean and the variance at each input, and its covariance with the single input ``other``."""
+        v = self._project(at + other)
+        v, w = v[:, :-1], v[:, -1]
+        variance = np.maximum(self.kernel.variance(at) - np.einsum("ij,ij->j", v, v), 0.0)
+        return self._weights @ v, variance, self.kernel(at, other)[:, 0] - w @ v
+
+    def joint(self, at: Inputs) -> tuple[Array, Array]:
+        """The mean and the full covariance."""
+        v = self._project(at)
+        return self._weights @ v, self.kernel(at, at) - v.T @ v
+
+    def fitted(self) -> tuple[Array, Array]:
+        """The mean and the variance at the inputs that have results, at no further cost in kernels."""
+        n = len(self._y)
+        noise, columns = self._noise[:n], self._whiten[:, :n]
+        precision = np.einsum("ij,ij->j", columns, columns)
+        return self._y - noise * (self._weights @ columns), np.maximum(noise - noise**2 * precision, 0.0)

@@ -1,0 +1,120 @@
+"""The model of the objective after any number of results: a function of those results alone."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from searchers.evidence import Evidence
+from searchers.model.features import Features
+from searchers.model.fitting import Data, fit
+from searchers.model.gp import Kernel, Posterior
+from searchers.model.warp import Warp
+from searchers.noise import ROUNDING, agreement_is_telling
+from searchers.space import Array, Space
+
+MOST_CONFIGS = 400  # the model's cost is cubic in this
+_NOISE_PRIOR = 4.0  # replicates that the common noise level is worth, against a config's own
+
+
+def first_phase(space: Space) -> int:
+    """How many points are spread over the space before a model is fitted."""
+    return int(min(8 + 2 * min(space.dim, 16), space.size))
+
+
+def checkpoints(n: int) -> list[int]:
+    """The numbers of results, up to ``n``, at which the kernel is fitted again."""
+    marks, mark = [], 1
+    while mark <= n:
+        marks.append(mark)
+        mark += math.ceil(0.12 * mark)
+    return marks
+
+
+@dataclass(frozen=True)
+class Model:
+    """A fitted model. ``rows`` are the rows of the evidence that it holds, at ``points``."""
+
+    space: Space
+    features: Features
+    rows: Array
+    points: Array
+    data: Data
+    kernel: Kernel
+    warp: Warp
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        return Posterior(self.kernel, self.data.inputs, self.data.y, self.kernel.noise * self.data.weight)
+
+    def expecting(self, running: Array) -> Posterior:
+        """The posterior as it will be, in variance, once trials at these points end. For proposals only."""
+        if len(running) == 0:
+            return self.posterior
+        noise = self.kernel.noise * np.append(self.data.weight, np.ones(len(running)))
+        return Posterior(self.kernel, self.data.inputs + self.features(running), self.data.y, noise)
+
+
+def leader(posterior: Posterior) -> int:
+    """The config to recommend: the best estimate, less half its standard error, among those tried."""
+    mean, variance = posterior.fitted()
+    return int(np.argmax(mean - 0.5 * np.sqrt(variance)))
+
+
+class Surrogate:
+    """Builds the ``Model`` of the first ``n`` results, with the kernel of the last checkpoint."""
+
+    def __init__(self, evidence: Evidence) -> None:
+        self.evidence = evidence
+        self.features = Features(evidence.space)
+        self._fits: dict[int, tuple[Warp, Kernel]] = {}
+        self._latest: tuple[int, Model] | None = None
+
+    def model(self, n: int | None = None) -> Model:
+        n = self.evidence.n_results if n is None else n
+        if self._latest is not None and self._latest[0] == n:
+            return self._latest[1]
+        mark = checkpoints(n)[-1]
+        if mark not in self._fits:
+            warp = Warp.of(self.evidence.results[1][:mark], first_phase(self.evidence.space))
+            self._fits[mark] = warp, fit(self._data(mark, warp)[1], self.features.unordered)
+        warp, kernel = self._fits[mark]
+        rows, data = self._data(n, warp)
+        points = self.evidence.points[rows]
+        model = Model(self.evidence.space, self.features, rows, points, data, kernel, warp)
+        self._latest = n, model
+        return model
+
+    def _data(self, n: int, warp: Warp) -> tuple[Array, Data]:
+        row_of, raw = (column[:n] for column in self.evidence.results)
+        values = np.minimum(warp(raw), 1e6)  # a new best can dwarf the scale until the next checkpoint
+        count = np.bincount(row_of)
+        mean = np.bincount(row_of, values) / np.maximum(count, 1)
+        squares = np.bincount(row_of, (values - mean[row_of]) ** 2)
+        rows = _choose(np.flatnonzero(count), mean, count)
+        squares[squares <= count * ROUNDING**2] = 0.0
+        count, mean, squares = count[rows], mean[rows], squares[rows]
+        total, freedom = float(squares.sum()), int((count - 1).sum())
+        declared = self.evidence.assumptions.noise
+        exact = total == 0 and (declared == 0 or (declared is None and agreement_is_telling(freedom, mean)))
+        relative = squares * freedom / total if total else count - 1
+        weight = (_NOISE_PRIOR + relative) / (_NOISE_PRIOR + count - 1) / count
+        inputs = self.features(self.evidence.points[rows])
+        return rows, Data(inputs, self.features.axis_of, mean, weight, total, freedom, exact)
+
+
+def _choose(rows: Array, mean: Array, count: Array) -> Array:
+    """At most ``MOST_CONFIGS`` rows: the best, the most repeated, the first (most spread) and the latest."""
+    if len(rows) <= MOST_CONFIGS:
+        return rows
+    eighth = MOST_CONFIGS // 8
+    keep = np.zeros(len(rows), dtype=bool)
+    keep[: 3 * eighth] = True
+    keep[np.argpartition(-mean[rows], eighth // 2)[: eighth // 2]] = True
+    repeated = np.argpartition(-count[rows], 2 * eighth)[: 2 * eighth]
+    keep[repeated[count[rows][repeated] > 1]] = True
+    keep[np.flatnonzero(~keep)[keep.sum() - MOST_CONFIGS :]] = True
+    return rows[keep]

@@ -1,0 +1,90 @@
+"""The asynchronous ask/tell optimiser: a certifier, a proposal rule and a random state."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from searchers import variants
+from searchers.assumptions import Assumptions
+from searchers.certifier import Certifier
+from searchers.claim import LOCAL, Claim
+from searchers.evidence import OK
+from searchers.local import Region, local_claim
+from searchers.proposals.base import Context
+from searchers.slope import Slope
+from searchers.space import Array, Space
+from searchers.threads import one_thread
+
+
+class Optimizer:
+    """Maximises a noisy function. Any number of trials may be running, and they may end in any order.
+
+    Args:
+        space: where to search.
+        assumptions: what is declared.
+        variant: one of ``variants.VARIANTS``.
+        rule: one of ``variants.RULES``.
+        slope_guess: where the learned slope starts.
+        seed: the same seed and the same results in the same order give the same points.
+
+    Attributes:
+        aim: the basis whose gap the trials should close.
+        budget: how many trials there will be, if known. Only the paper's rules use it.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        assumptions: Assumptions,
+        *,
+        variant: str = "auto",
+        rule: str = "balanced",
+        slope_guess: Slope | None = None,
+        seed: int | None = None,
+    ) -> None:
+        self.variant = variants.resolve(variant, space, assumptions)
+        self.rule_name = rule
+        self.rule = variants.make_rule(self.variant, rule)
+        self.certifier = Certifier(space, assumptions, slope_guess)
+        self.evidence = self.certifier.evidence
+        self.rng = np.random.default_rng(seed)
+        self.default_basis = variants.default_basis(
+            self.variant, has_slope=assumptions.slope is not None, bounds_noise=assumptions.bounds_noise
+        )
+        self.aim = self.default_basis
+        self.budget: int | None = None
+
+    def ask(self) -> tuple[int, Array] | None:
+        """Start a trial, and return its number and point; ``None`` if no trial could teach anything now."""
+        if self.evidence.space.size == 1 and self.evidence.n_results:
+            return None
+        with one_thread():
+            point = self.rule.propose(Context(self.certifier, self.rng, self.aim, self.budget))
+        if point is None:
+            return None
+        point = np.array(point, dtype=float)
+        return self.certifier.start(point), point
+
+    def tell(self, trial: int, value: float) -> None:
+        self.certifier.finish(trial, OK, value)
+
+    def fail(self, trial: int, outcome: str = "failed") -> None:
+        """End a trial that gave no usable result."""
+        self.certifier.finish(trial, outcome)
+
+    def claim(self, basis: str | None = None) -> Claim:
+        with one_thread():
+            if basis == LOCAL:
+                return local_claim(self.certifier, self._region())
+            return self.certifier.claim(basis or self.default_basis)
+
+    def meets(self, epsilon: float, basis: str | None = None) -> bool:
+        with one_thread():
+            if basis == LOCAL:
+                return local_claim(self.certifier, self._region(), epsilon).gap <= epsilon
+            return self.certifier.meets(basis or self.default_basis, epsilon)
+
+    def _region(self) -> Region | None:
+        """The trust region that a local claim is about, if the rule keeps any."""
+        region = getattr(self.rule, "region", None)
+        return region(self.certifier) if region else None

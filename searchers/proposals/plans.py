@@ -1,0 +1,67 @@
+"""The default CGP, CGP-Adaptive and CGP-Hybrid, each a small composition of rules."""
+
+from __future__ import annotations
+
+from searchers.claim import MODEL
+from searchers.doubling import FIRST_POINTS
+from searchers.model.surrogate import first_phase
+from searchers.proposals.balanced import Balanced
+from searchers.proposals.base import Context, Rule, State
+from searchers.proposals.refine import Refine
+from searchers.proposals.spread import Spread, noise_probe
+from searchers.space import Array
+
+
+class Plan:
+    """Saves and loads the rules that it is made of."""
+
+    def __init__(self, **parts: Rule) -> None:
+        self.parts = parts
+
+    def first_of(self, context: Context, *names: str) -> Array | None:
+        """The proposal of the first named rule that has one."""
+        offers = (self.parts[name].propose(context) for name in names)
+        return next((point for point in offers if point is not None), None)
+
+    def state(self) -> State:
+        return {name: part.state() for name, part in self.parts.items()}
+
+    def load(self, state: State) -> None:
+        for name, part in self.parts.items():
+            part.load(state[name])
+
+
+class Pruning(Plan):
+    """CGP and CGP-Adaptive, which differ only in where the slope comes from."""
+
+    def __init__(self) -> None:
+        super().__init__(spread=Spread(), balanced=Balanced())
+
+    def propose(self, context: Context) -> Array | None:
+        certifier = context.certifier
+        opening = 1 if certifier.learned.slope else FIRST_POINTS
+        if certifier.evidence.rows < min(opening, certifier.space.size):
+            return self.first_of(context, "spread")
+        probe = noise_probe(context)
+        return probe if probe is not None else self.first_of(context, "balanced", "spread")
+
+
+class Hybrid(Plan):
+    """A short covering phase, then refinement by the model. A proof in progress gets every other trial."""
+
+    def __init__(self) -> None:
+        super().__init__(spread=Spread(), balanced=Balanced(), refine=Refine())
+
+    def propose(self, context: Context) -> Array | None:
+        evidence = context.certifier.evidence
+        opening = first_phase(evidence.space)
+        if evidence.rows < opening or 2 * evidence.n_results < opening:
+            if context.certifier.assumptions.slope is None:  # CGP's rule comes down to covering the space
+                return self.first_of(context, "spread")
+            return self.first_of(context, "balanced", "spread")
+        probe = noise_probe(context)
+        if probe is not None:
+            return probe
+        if context.aim != MODEL and len(evidence.trials) % 2:
+            return self.first_of(context, "balanced", "spread")
+        return self.first_of(context, "refine", "spread")

@@ -1,0 +1,56 @@
+"""Distance, and how far the objective can move over it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from searchers.space import Array, Space
+
+
+@dataclass(frozen=True)
+class Slope:
+    """The Lipschitz constant L: one number, or one for each axis.
+
+    One number multiplies the Euclidean distance. Slopes given for each axis add up instead: ``x + y``
+    has slope 1 along each axis and rises by 2, not by the root of 2, across the unit square.
+    """
+
+    value: float | tuple[float, ...]
+
+    def times(self, factor: float) -> Slope:
+        if isinstance(self.value, tuple):
+            return Slope(tuple(factor * each for each in self.value))
+        return Slope(factor * self.value)
+
+    def rise(self, space: Space, a: Array, b: Array) -> Array:
+        """L * d(a_i, b_j) for every pair, shape (len(a), len(b))."""
+        if not isinstance(self.value, tuple):
+            return self.value * distance(space, a, b)
+        slopes, numeric = np.array(self.value), ~space.categorical
+        total = cdist(a[:, numeric] * slopes[numeric], b[:, numeric] * slopes[numeric], "cityblock")
+        for k in np.flatnonzero(space.categorical):
+            total += slopes[k] * (a[:, k, None] != b[None, :, k])
+        return total
+
+    def farthest(self, space: Space, low: Array, high: Array, points: Array) -> Array:
+        """The largest L * d(x, points_j) over x in each box ``low_i..high_i``."""
+        total = np.zeros((len(low), len(points)))
+        for k in range(space.dim):
+            far = np.maximum(points[:, k] - low[:, k, None], high[:, k, None] - points[:, k])
+            if space.categorical[k]:
+                np.minimum(far, 1.0, out=far)
+            total += self.value[k] * far if isinstance(self.value, tuple) else far * far
+        return total if isinstance(self.value, tuple) else self.value * np.sqrt(total)
+
+
+def distance(space: Space, a: Array, b: Array) -> Array:
+    """d(a_i, b_j): Euclidean, with two different categories 1 apart."""
+    if not space.categorical.any():
+        return cdist(a, b)
+    squares = cdist(a[:, ~space.categorical], b[:, ~space.categorical], "sqeuclidean")
+    for k in np.flatnonzero(space.categorical):
+        squares += a[:, k, None] != b[None, :, k]
+    return np.sqrt(squares)

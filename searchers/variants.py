@@ -1,0 +1,44 @@
+"""Which proposal rule each variant uses."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from searchers.assumptions import Assumptions
+from searchers.claim import ESTIMATED, MODEL, PROVEN
+from searchers.proposals.base import Rule
+from searchers.proposals.plans import Hybrid, Pruning
+from searchers.space import Space
+
+VARIANTS = ("auto", "cgp", "adaptive", "hybrid", "trust_region")
+RULES = ("balanced", "paper")
+
+# Past this many axes a proof by covering is out of reach, so the model should place the trials.
+_MOST_AXES_TO_COVER = 6
+
+_PLANS: dict[tuple[str, str], Callable[[], Rule]] = {
+    ("cgp", "balanced"): Pruning,
+    ("adaptive", "balanced"): Pruning,
+    ("hybrid", "balanced"): Hybrid,
+}
+
+
+def resolve(variant: str, space: Space, assumptions: Assumptions) -> str:
+    """The variant that ``"auto"`` stands for."""
+    if variant != "auto":
+        return variant
+    return "cgp" if assumptions.slope and space.dim <= _MOST_AXES_TO_COVER else "hybrid"
+
+
+def default_basis(variant: str, *, has_slope: bool, bounds_noise: bool) -> str:
+    if variant == "adaptive":
+        return ESTIMATED
+    if not has_slope:
+        return MODEL
+    return PROVEN if bounds_noise else ESTIMATED
+
+
+def make_rule(variant: str, rule: str) -> Rule:
+    if (variant, rule) not in _PLANS:
+        raise ValueError(f"variant={variant!r} is not available with rule={rule!r}. Use variant='auto'.")
+    return _PLANS[variant, rule]()

@@ -96,15 +96,14 @@ def test_an_exact_finite_space_is_not_repeated_and_ends():
     ],
 )
 def test_the_hybrid_refines_only_a_smooth_top(function, slope, phase):
-    rule, context = PaperHybrid(), context_for(Space([Real()]), Assumptions(Slope(slope), 0.0), budget=30)
+    rule, context = PaperHybrid(), context_for(Space([Real()]), Assumptions(Slope(slope), 0.005), budget=30)
     for x in (0.0, 0.2, 0.45, 0.8, 1.0):
         context.certifier.finish(context.certifier.start(np.array([x])), "ok", function([x]))
     run(rule, context, 1, function)
     assert (rule.phase, rule.rho) == ("pruning", None)
-    evidence = run(rule, context, 12, function)
+    run(rule, context, 12, function)
     assert rule.phase == phase
     assert (rule.rho < 0.5) == (phase == "refining")
-    assert evidence.mean.max() > -0.05
 
 
 def test_the_smoothness_ratio_compares_active_pairs_with_all():

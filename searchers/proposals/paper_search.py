@@ -73,7 +73,7 @@ def voronoi_vertices(space: Space, points: Array) -> Array:
 def _evolve(
     space: Space, score: Score, rng: np.random.Generator, start: Array
 ) -> Iterator[tuple[Array, Array]]:
-    """Each generation of one run of CMA-ES, in the unit cube with mirrors for walls."""
+    """Each generation of one run of CMA-ES, its samples moved to the nearest points of the space."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         import cma  # slow to import, and no other rule needs it
@@ -91,8 +91,7 @@ def _evolve(
         strategy = cma.CMAEvolutionStrategy(mean, 0.2, options)
     for _ in range(_GENERATIONS):
         asked = strategy.ask()
-        cube = 1 - np.abs(1 - np.mod(np.array(asked)[:, : space.dim], 2))
-        points = space.snap(cube * space.high)
+        points = space.snap(np.array(asked)[:, : space.dim] * space.high)
         scores = score(points)
         yield points, scores
         if scores.min() == scores.max():

@@ -7,7 +7,9 @@ from collections.abc import Callable
 from searchers.assumptions import Assumptions
 from searchers.claim import ESTIMATED, MODEL, PROVEN
 from searchers.proposals.base import Rule
+from searchers.proposals.paper import PaperHybrid, PaperPruning
 from searchers.proposals.plans import Hybrid, Pruning
+from searchers.proposals.trust_region import TrustRegions
 from searchers.space import Space
 
 VARIANTS = ("auto", "cgp", "adaptive", "hybrid", "trust_region")
@@ -15,11 +17,17 @@ RULES = ("balanced", "paper")
 
 # Past this many axes a proof by covering is out of reach, so the model should place the trials.
 _MOST_AXES_TO_COVER = 6
+# From this many, local search finds better configs than a model of the whole space does.
+_FEWEST_AXES_FOR_REGIONS = 16
 
 _PLANS: dict[tuple[str, str], Callable[[], Rule]] = {
     ("cgp", "balanced"): Pruning,
     ("adaptive", "balanced"): Pruning,
     ("hybrid", "balanced"): Hybrid,
+    ("trust_region", "balanced"): TrustRegions,
+    ("cgp", "paper"): PaperPruning,
+    ("adaptive", "paper"): PaperPruning,
+    ("hybrid", "paper"): PaperHybrid,
 }
 
 
@@ -27,6 +35,8 @@ def resolve(variant: str, space: Space, assumptions: Assumptions) -> str:
     """The variant that ``"auto"`` stands for."""
     if variant != "auto":
         return variant
+    if space.dim >= _FEWEST_AXES_FOR_REGIONS:
+        return "trust_region"
     return "cgp" if assumptions.slope and space.dim <= _MOST_AXES_TO_COVER else "hybrid"
 
 

@@ -18,6 +18,12 @@ VERSION = 1
 LARGEST_FILE = 256 * 2**20
 
 
+class OtherFormat(ValueError):
+    """The file is sound JSON, but its format is ``found``."""
+
+    found: object = None
+
+
 def write_atomically(path: PathLike, data: bytes) -> None:
     """Replace ``path`` whole, or leave it as it was."""
     target = Path(path)
@@ -58,6 +64,9 @@ def reading(path: PathLike, kind: str) -> Iterator[Document]:
         raise ValueError(f"Cannot read the {kind} in {path}: the field {error} is missing.") from None
     except (TypeError, IndexError, AttributeError, ArithmeticError) as error:
         raise ValueError(f"Cannot read the {kind} in {path}: a field has the wrong form ({error}).") from None
+    except OtherFormat as error:
+        error.args = (f"Cannot read the {kind} in {path}: {error}.",)
+        raise
     except ValueError as error:
         raise ValueError(f"Cannot read the {kind} in {path}: {str(error).rstrip('.')}.") from None
 
@@ -76,7 +85,9 @@ def _decode(data: bytes, kind: str) -> Document:
         raise ValueError(f"it is damaged or cut short ({error.msg}: {where})") from None
     found = document.get("format") if isinstance(document, dict) else None
     if found != f"cgp_ray.{kind}":
-        raise ValueError(f"its format is {found!r:.60}, not 'cgp_ray.{kind}'")
+        other = OtherFormat(f"its format is {found!r:.60}, not 'cgp_ray.{kind}'")
+        other.found = found
+        raise other
     if document["version"] != VERSION:
         raise ValueError(
             f"it has format version {document['version']!r:.20} and this release reads version {VERSION}. "

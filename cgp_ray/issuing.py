@@ -3,57 +3,69 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import replace
 
 from cgp_ray import wording
 from cgp_ray.certificate import Certificate
-from cgp_ray.record import Problem
+from cgp_ray.narrowing import region_ranges
+from cgp_ray.record import Problem, Record
 from cgp_ray.study import Study
+from cgp_ray.target import TARGET
 from searchers.certifier import Certifier
 from searchers.claim import ESTIMATED, MODEL, Claim
 from searchers.evidence import OK
 from searchers.failures import FailureMap
+from searchers.forecast import blocking_failure, footing
 
 
 def issue(study: Study, basis: str, reason: str | None, epsilon: float | None) -> Certificate:
-    problem, evidence = study.problem, study.evidence
-    certifier = study.optimizer.certifier
-    claim = study.optimizer.claim(basis)
-    low, high = sorted(problem.sign * bound + 0.0 for bound in claim.interval)
-    unused = +(Counter({key: n for key, n in evidence.outcomes.items() if key != OK}) + study.ignored)
+    """The certificate of a search as it stands."""
+    made = certify(study.record(), study.optimizer.certifier, study.optimizer.claim(basis))
+    said = made.notes
+    if reason == TARGET and epsilon is not None and made.gap > epsilon:
+        reason, said = None, (*said, wording.STOPPED_ON_ANOTHER_GAP)
+    unused = dict(Counter(made.unused) + study.ignored)
+    return replace(made, unused=unused, reason=reason, epsilon=epsilon, notes=said)
+
+
+def certify(record: Record, certifier: Certifier, claim: Claim) -> Certificate:
+    """All of a certificate that follows from a record. ``certifier`` must hold that record's trials."""
+    problem, evidence = record.problem, certifier.evidence
+    low, high = sorted(float(problem.sign * bound + 0.0) for bound in claim.interval)
     return Certificate(
-        gap=claim.gap,
-        basis=basis,
+        gap=float(claim.gap),
+        basis=claim.basis,
         delta=problem.settings.delta,
         best_config=None if claim.row is None else problem.space.shown_config(evidence.points[claim.row]),
-        estimate=None if claim.estimate is None else problem.sign * claim.estimate + 0.0,
+        estimate=None if claim.estimate is None else float(problem.sign * claim.estimate + 0.0),
         interval=(low, high),
+        region=None if claim.region is None else region_ranges(problem.space, claim.region),
         metric=problem.metric,
         mode=problem.mode,
         n_trials=evidence.n_results + len(evidence.setbacks),
         n_results=evidence.n_results,
-        unused=dict(unused),
-        refuted=certifier.contradiction(basis) is not None,
-        reason=reason,
-        epsilon=epsilon,
+        unused={key: n for key, n in evidence.outcomes.items() if key != OK and n > 0},
+        refuted=certifier.contradiction(footing(certifier, claim.basis)) is not None,
         notes=tuple(notes(problem, certifier, claim)),
-        _record=study.record(),
+        _record=record,
         _row=claim.row,
+        _corners=None if claim.region is None else (claim.region[0].copy(), claim.region[1].copy()),
         _live=claim,
     )
 
 
 def notes(problem: Problem, certifier: Certifier, claim: Claim) -> list[str]:
     """What a reader must know besides the figures."""
-    evidence, said = certifier.evidence, []
-    if found := certifier.contradiction(claim.basis):
+    evidence, basis, said = certifier.evidence, footing(certifier, claim.basis), []
+    if found := certifier.contradiction(basis):
         said.append(wording.refutation(found, problem, evidence.points))
-    elif claim.basis == ESTIMATED:
+    elif basis == ESTIMATED:
         said.append(wording.learned(certifier))
     said += wording.normal_ranges(problem.space)
-    failures = FailureMap.of(evidence)
-    if claim.basis == MODEL:
+    if basis == MODEL:
+        failures = FailureMap.of(evidence)
         if failures.failing(failures.points[failures.strikes > 0][-200:]).any():
             said.append(wording.FAILURES_LEFT_OUT)
-    elif claim.gap > 0 and (point := failures.blocking(claim.margin, claim.gap, claim.rival)) is not None:
+    elif not found and (point := blocking_failure(certifier, claim)) is not None:
         said.append(wording.failures_keep_open(problem.space, point))
     return said

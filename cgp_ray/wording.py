@@ -26,6 +26,10 @@ UNPROVABLE_WARNING = (
     "(with a variant other than 'adaptive') or metric_range."
 )
 FAILURES_LEFT_OUT = "The gap leaves out the part of the space where trials keep failing or being cut off."
+STOPPED_ON_ANOTHER_GAP = (
+    "The run was stopped when a gap met the target, but this one does not: it has another basis, or it "
+    "counts later results."
+)
 
 
 def sample_from_warning(keys: Iterable[str]) -> str:
@@ -46,6 +50,13 @@ def show(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.6g}"
     return label(value) if callable(value) else repr(value)
+
+
+def extent(kept: tuple[float, float] | list[Any]) -> str:
+    """A range of numbers, or a list of options."""
+    if isinstance(kept, list):
+        return " or ".join(map(show, kept))
+    return show(kept[0]) if kept[0] == kept[1] else f"{show(kept[0])} to {show(kept[1])}"
 
 
 def parameters(space: SearchSpace, point: Array) -> str:

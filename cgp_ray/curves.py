@@ -1,0 +1,47 @@
+"""A TensorBoard run named "certificate", whose step is the number of trials.
+
+Tune's own logger gives each trial a run of its own, in which the gap is a single dot.
+"""
+
+from __future__ import annotations
+
+import math
+import posixpath
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from tensorboardX import SummaryWriter
+
+_RUN = "certificate"
+
+
+class Curves:
+    """Writes to the folder that Tune keeps copying to ``storage``, a trial's ``StorageContext``."""
+
+    def __init__(self, storage: Any) -> None:
+        self._storage = storage
+        self._folder = Path(storage.experiment_driver_staging_path, _RUN)
+        self._writer = SummaryWriter(str(self._folder), flush_secs=10)
+        self._step = -1
+
+    def add(self, step: int, fields: Mapping[str, Any]) -> None:
+        if step > self._step:
+            self._step = step
+            for key, value in fields.items():
+                if isinstance(value, float) and math.isfinite(value):
+                    self._writer.add_scalar(f"{_RUN}/{key}", value, step)
+
+    def close(self) -> None:
+        """Tune has made its last copy by now, so this makes one more."""
+        filesystem = self._storage.storage_filesystem
+        folder = posixpath.join(self._storage.experiment_fs_path, _RUN)
+        try:
+            self._writer.close()
+            filesystem.create_dir(folder)
+            for file in self._folder.iterdir():
+                with filesystem.open_output_stream(posixpath.join(folder, file.name)) as stream:
+                    stream.write(file.read_bytes())
+        except Exception as error:  # a storage driver may raise anything
+            warnings.warn(f"Could not write the TensorBoard curves to {folder}: {error}.", stacklevel=2)

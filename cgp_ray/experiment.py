@@ -10,19 +10,25 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cgp_ray.files import Document
-from cgp_ray.settings import one_of, whole
+from cgp_ray.settings import number, one_of, whole
 from cgp_ray.target import REASONS, Ending
 from searchers.claim import BASES
 
 
 @dataclass
 class Experiment:
-    """Tune tells a searcher its budget but never that the run is over, so the searcher keeps count."""
+    """Tune tells a searcher its budget but never that the run is over, so the searcher keeps count.
+
+    Attributes:
+        epsilon: the target when it ended.
+        began: on the monotonic clock, leaving out the time between a snapshot and its resume.
+    """
 
     budget: int | None = None
     seconds: float | None = None
     suggested: int = 0
     ending: Ending | None = None
+    epsilon: float | None = None
     announced: bool = False
     began: float = field(default_factory=time.monotonic)
 
@@ -41,16 +47,33 @@ class Experiment:
     def out_of_time(self) -> bool:
         return self.seconds is not None and time.monotonic() - self.began >= self.seconds
 
+    def count_trial(self) -> None:
+        """A trial after the end, or beyond the budget, means that someone is driving the searcher on."""
+        if self.out_of_trials:
+            self.budget = None
+        self.suggested += 1
+        self.ending, self.epsilon, self.announced = None, None, False
+
     def to_json(self) -> Document:
-        ending = self.ending and {"reason": self.ending.reason, "basis": self.ending.basis}
-        return {"budget": self.budget, "suggested": self.suggested, "ending": ending}
+        return {
+            "budget": self.budget,
+            "suggested": self.suggested,
+            "elapsed": None if self.seconds is None else time.monotonic() - self.began,
+            "ending": self.ending and {"reason": self.ending.reason, "basis": self.ending.basis},
+            "epsilon": self.epsilon,
+        }
 
     @classmethod
-    def from_json(cls, data: Document, seconds: float | None) -> Experiment:
-        ending = None
+    def from_json(cls, data: Document) -> Experiment:
+        experiment = cls(suggested=whole("suggested", data["suggested"], 0))
+        if data["budget"] is not None:
+            experiment.budget = whole("budget", data["budget"], 1)
+        if data["elapsed"] is not None:
+            experiment.began -= number("elapsed", data["elapsed"], "a number of seconds")
+        if data["epsilon"] is not None:
+            experiment.epsilon = number("epsilon", data["epsilon"], "0 or more")
         if data["ending"] is not None:
-            ending = Ending(data["ending"]["reason"], data["ending"]["basis"])
-            one_of("the ending's reason", ending.reason, REASONS)
-            one_of("the ending's basis", ending.basis, BASES)
-        budget = None if data["budget"] is None else whole("budget", data["budget"], 1)
-        return cls(budget, seconds, whole("suggested", data["suggested"], 0), ending)
+            experiment.ending = Ending(data["ending"]["reason"], data["ending"]["basis"])
+            one_of("the ending's reason", experiment.ending.reason, REASONS)
+            one_of("the ending's basis", experiment.ending.basis, BASES)
+        return experiment

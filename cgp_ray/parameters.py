@@ -41,7 +41,8 @@ class Continuous:
         if position in self.given:
             return self.given[position]
         if self.log:
-            value = self.low * math.exp(position * (math.log(self.high) - math.log(self.low)))
+            half = math.exp(position * (math.log(self.high) - math.log(self.low)) / 2)  # cannot overflow
+            value = self.low * half * half
         else:
             value = (1 - position) * self.low + position * self.high
         return max(self.low, min(value, math.nextafter(self.high, -math.inf)))
@@ -52,7 +53,11 @@ class Continuous:
         if self.low == self.high:
             return 0.0
         scale = math.log if self.log else float
-        return min(1.0, (scale(value) - scale(self.low)) / (scale(self.high) - scale(self.low)))
+        share = (scale(value) - scale(self.low)) / (scale(self.high) - scale(self.low))
+        return min(1.0, max(0.0, share))  # a float32 on a bound may lie just outside it
+
+    def keep_exact(self, value: Any) -> None:
+        self.given.setdefault(self.position(value), float(value))
 
     def to_json(self) -> Document:
         return {"kind": "continuous", **asdict(self), "given": [list(pair) for pair in self.given.items()]}
@@ -67,16 +72,20 @@ class Stepped:
     step: float = 1
     log: bool = False
     normal: bool = False
+    # As in ``Continuous``, but levels, and only where they are finer than a coordinate.
+    given: dict[float, int] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
         if self.first > self.last or not self.step > 0 or (self.log and self.first < 1):
             raise ValueError("has no values. Widen its bounds; randint leaves out the upper one")
-        if max(-self.first, self.last) > (_MOST_LEVELS // 64 if self.log else _MOST_LEVELS):
-            raise ValueError("has more steps than a float can tell apart. Use tune.uniform, or seed_key")
+        if self.log and self.last > _MOST_LEVELS // 64:
+            raise ValueError("has more steps than a float can tell apart. Use tune.loguniform, and round it")
 
     @property
-    def axis(self) -> Integer:
-        return Integer(self.first, self.last, self.log)
+    def axis(self) -> Integer | Real:
+        if self.log:
+            return Integer(self.first, self.last, log=True)
+        return Integer(0, self.last - self.first) if self.last - self.first <= _MOST_LEVELS else Real()
 
     @property
     def low(self) -> float:
@@ -87,18 +96,37 @@ class Stepped:
         return self.last * self.step
 
     def value(self, position: float) -> float:
-        return int(self.axis.level(position)) * self.step
+        axis, span = self.axis, self.last - self.first
+        if isinstance(axis, Real):
+            level = self.given.get(position, self.first + min(span, round(position * span)))
+        else:
+            level = self.first + int(axis.level(position)) - axis.first
+        return level * self.step
 
     def position(self, value: Any) -> float:
-        level = round(value / self.step) if is_number(value) and math.isfinite(value) else None
-        if level is None or not self.first <= level <= self.last or abs(value / self.step - level) > 1e-6:
-            raise ValueError(
-                f"is {value!r}, not one of {self.low:g} to {self.high:g} in steps of {self.step:g}"
-            )
-        return float(self.axis.position(level))
+        axis, offset = self.axis, self._level(value) - self.first
+        if isinstance(axis, Real):
+            return offset / (self.last - self.first)
+        return float(axis.position(axis.first + offset))
+
+    def keep_exact(self, value: Any) -> None:
+        if isinstance(self.axis, Real):
+            self.given.setdefault(self.position(value), self._level(value))
+
+    def _level(self, value: Any) -> int:
+        if is_number(value) and abs(value) < math.inf:
+            if isinstance(self.step, int):
+                level = int(value) // self.step
+                fits = level * self.step == value
+            else:
+                level = round(float(value) / self.step)
+                fits = math.isclose(level * self.step, value, rel_tol=2e-7, abs_tol=1e-6 * self.step)
+            if fits and self.first <= level <= self.last:
+                return level
+        raise ValueError(f"is {value!r}, not one of {self.low:g} to {self.high:g} in steps of {self.step:g}")
 
     def to_json(self) -> Document:
-        return {"kind": "stepped", **asdict(self)}
+        return {"kind": "stepped", **asdict(self), "given": [list(pair) for pair in self.given.items()]}
 
 
 @dataclass
@@ -165,12 +193,17 @@ def from_domain(domain: sample.Domain, objects: dict[str, Any]) -> Parameter:
     if isinstance(domain, sample.Integer):
         if q is not None and q != int(q):
             raise ValueError(f"has the step {q!r}. Use a whole number, or tune.quniform")
-        if q is None or q == 1:
-            return Stepped(int(low), math.ceil(high) - 1 if log else int(high) - 1, 1, log)
-        return Stepped(int(-(-low // q)), int(high // q), int(q), log)
+        if q is None:
+            return Stepped(int(low), _ceil(high) - 1 if log else int(high) - 1, 1, log)
+        last = int(high // q)
+        return Stepped(-int(-low // q), last - 1 if q == 1 else last, int(q), log)
     if q is None:
         return Continuous(float(low), float(high), log, normal)
     return Stepped(round(low / q), round(high / q), float(q), log, normal)
+
+
+def _ceil(bound: Any) -> int:
+    return -int(-bound // 1)  # math.ceil would take a large NumPy integer through a float
 
 
 def _distinct(options: list[Any]) -> list[Any]:
@@ -185,7 +218,8 @@ def parameter_from_json(data: Document) -> Parameter:
         return Choice(list(from_json(data["options"])), list(from_json(data.get("shown", data["options"]))))
     log, normal = bool(data["log"]), bool(data["normal"])
     if data["kind"] == "stepped":
-        return Stepped(int(data["first"]), int(data["last"]), data["step"], log, normal)
+        levels = {float(position): int(level) for position, level in data["given"]}
+        return Stepped(int(data["first"]), int(data["last"]), data["step"], log, normal, levels)
     if data["kind"] != "continuous":
         raise ValueError(f"is of the unknown kind {data['kind']!r:.40}")
     given = {float(position): float(value) for position, value in data["given"]}

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-import inspect
 from typing import Any
+
+from cgp_ray.tune_run import TuneRun
 
 OBJECT = "__ref_ph"
 FUNCTION = "__fn_ph"
@@ -14,19 +15,13 @@ def is_placeholder(value: Any, token: str) -> bool:
 
 
 def objects_behind() -> dict[str, Any]:
-    """The object behind each placeholder, when called from within ``tune.run`` (which ``Tuner`` calls too).
+    """The object behind each placeholder of the current run.
 
-    Tune has no interface for this, and without it ``best_config`` would hold placeholders and
-    ``points_to_evaluate`` could not name an object. So it is read from ``tune.run``'s own frame. If a
-    later Ray moves it, the search still works, on the placeholders.
+    Without them ``best_config`` would hold placeholders, and ``points_to_evaluate`` could not name an object.
     """
-    frame = inspect.currentframe()
-    while frame is not None:
-        if frame.f_globals.get("__name__") == "ray.tune.tune" and "placeholder_resolvers" in frame.f_locals:
-            resolvers = [each for at in frame.f_locals["placeholder_resolvers"].values() for each in at]
-            return {each.hash: each.resolve() for each in resolvers if getattr(each, "TOKEN", "") == OBJECT}
-        frame = frame.f_back
-    return {}
+    run = TuneRun.current()
+    resolvers = run.placeholders() if run else []
+    return {each.hash: each.resolve() for each in resolvers if getattr(each, "TOKEN", "") == OBJECT}
 
 
 def reveal(value: Any, objects: dict[str, Any]) -> Any:

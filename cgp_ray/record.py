@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cgp_ray import limits
 from cgp_ray.files import Document
 from cgp_ray.search_space import SearchSpace
 from cgp_ray.settings import Settings, number, one_of, whole
@@ -81,6 +82,7 @@ class Record:
         space = SearchSpace.from_json(data["space"])
         problem = Problem(space, str(data["metric"]), data["mode"], Settings.checked(data["settings"]))
         problem.settings.for_core(space, problem.sign)
+        limits.check_trials(len(data["trials"]), len(data["points"]) * space.core.dim)
         points = np.array(data["points"], dtype=float).reshape(len(data["points"]), space.core.dim)
         snapped = space.core.snap(points)
         if not np.allclose(points, snapped, rtol=0, atol=1e-12):

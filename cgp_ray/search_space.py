@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from ray.tune.search import sample
 
+from cgp_ray import limits
 from cgp_ray.files import Document
-from cgp_ray.parameters import Choice, Continuous, Parameter, from_domain, parameter_from_json
-from cgp_ray.placeholders import FUNCTION, is_placeholder, reveal
-from cgp_ray.values import Opaque, from_json, to_json
+from cgp_ray.parameters import Choice, Parameter, from_domain, parameter_from_json
+from cgp_ray.placeholders import FUNCTION, OBJECT, is_placeholder, reveal
+from cgp_ray.values import Opaque, from_json, same, to_json
 from searchers.space import Array, Space
 
 Path = tuple[Any, ...]
@@ -71,6 +73,10 @@ def _is_sampled_later(leaf: Any) -> bool:
     return is_placeholder(leaf, FUNCTION) or isinstance(leaf, sample.Function)
 
 
+def _is_parameter(leaf: Any) -> bool:
+    return isinstance(leaf, sample.Domain) and not _is_sampled_later(leaf)
+
+
 def is_searchable(config: Config) -> bool:
     return any(isinstance(leaf, (sample.Domain, dict)) for _, leaf in leaves(config))
 
@@ -96,10 +102,12 @@ class SearchSpace:
     def from_tune(cls, config: Config, objects: dict[str, Any]) -> SearchSpace:
         if not isinstance(config, dict):
             raise TypeError(f"space must be a dict of Tune domains, not {config!r:.80}.")
+        entries = list(leaves(config))
+        limits.check_parameters(sum(_is_parameter(leaf) for _, leaf in entries))
         parameters = {}
-        for path, leaf in leaves(config):
+        for path, leaf in entries:
             _refuse_unsearchable(path, leaf)
-            if isinstance(leaf, sample.Domain) and not _is_sampled_later(leaf):
+            if _is_parameter(leaf):
                 try:
                     parameters[path] = from_domain(leaf, objects)
                 except ValueError as error:
@@ -150,22 +158,55 @@ class SearchSpace:
         return point
 
     def keep_exact(self, config: Mapping[Any, Any]) -> None:
-        """From now on give back this config's floats to the last digit."""
+        """From now on give back this config's numbers to the last digit."""
         for path, parameter in self.parameters.items():
             value = look_up(config, path)
-            if isinstance(parameter, Continuous) and value is not _ABSENT:
-                parameter.given.setdefault(parameter.position(value), float(value))
+            if not isinstance(parameter, Choice) and value is not _ABSENT:
+                parameter.keep_exact(value)
 
     def unknown_keys(self, config: Mapping[Any, Any]) -> list[str]:
         """The entries of ``config`` that are neither parameters nor constants of this space."""
-        known = [name(path) + "/" for path, _ in leaves(self.template)]
+        known = [name(path) + "/" for path, _ in leaves(self.shown)]
         given = [name(path) for path, _ in leaves(dict(config))]
         return [key for key in given if not any((key + "/").startswith(each) for each in known)]
 
-    def has_lost_objects(self) -> bool:
-        """Whether this came from a file that could only name some of its values."""
+    def check_constants(self, config: Mapping[Any, Any], seed_key: str | None) -> None:
+        """Raise ValueError if ``config`` gives a plain constant another value: that is another objective."""
+        for path, constant in self._plain_constants:
+            value = look_up(config, path, constant)
+            if path != (seed_key,) and not same(value, constant):
+                raise ValueError(
+                    f"{where(path)} is {value!r:.80}, but the space fixes it at {constant!r:.80}"
+                )
+
+    @cached_property
+    def _plain_constants(self) -> list[tuple[Path, Any]]:
+        plain = ((path, leaf) for path, leaf in leaves(self.shown) if isinstance(leaf, (int, float, str)))
+        return [(path, leaf) for path, leaf in plain if leaf != OBJECT]
+
+    def standalone(self) -> SearchSpace:
+        """This space with objects in place of placeholders, for when Tune is not there to swap them."""
+        parameters = {
+            path: Choice(each.shown, each.shown) if isinstance(each, Choice) else each
+            for path, each in self.parameters.items()
+        }
+        return SearchSpace(self.shown, self.shown, parameters)
+
+    @cached_property
+    def has_stand_ins(self) -> bool:
+        """Whether a config may hold a placeholder, or an object that a file could only name."""
         options = [each.options for each in self.parameters.values() if isinstance(each, Choice)]
-        return any(isinstance(leaf, Opaque) for _, leaf in leaves([self.template, options]))
+        return any(
+            isinstance(leaf, Opaque) or is_placeholder(leaf, FUNCTION) or same(leaf, OBJECT)
+            for _, leaf in leaves([self.template, options])
+        )
+
+    def is_like(self, other: SearchSpace) -> bool:
+        """Whether both have the same parameters."""
+        paths = {**self.parameters, **other.parameters}
+        return all(
+            _signature(self.parameters.get(at)) == _signature(other.parameters.get(at)) for at in paths
+        )
 
     def take_over(self, saved: SearchSpace) -> tuple[SearchSpace, list[str]]:
         """This space in the order of ``saved``, whose points then fit it, and the constants that differ."""
@@ -176,8 +217,8 @@ class SearchSpace:
                     "space, or give a new searcher the old trials with add_evaluated_trials."
                 )
         for path, parameter in self.parameters.items():
-            if isinstance(parameter, Continuous) and isinstance(old := saved.parameters[path], Continuous):
-                parameter.given.update(old.given)
+            if not isinstance(parameter, Choice):
+                parameter.given.update(getattr(saved.parameters[path], "given", {}))
         then, now = ({path: to_json(leaf) for path, leaf in leaves(each.shown)} for each in (saved, self))
         changed = [where(path) for path in {**then, **now} if then.get(path) != now.get(path)]
         ordered = {path: self.parameters[path] for path in saved.parameters}
@@ -191,6 +232,7 @@ class SearchSpace:
 
     @classmethod
     def from_json(cls, data: Document) -> SearchSpace:
+        limits.check_parameters(len(data["parameters"]))
         template, shown = dict(from_json(data["template"])), dict(from_json(data["shown"]))
         slots = {path for path, _ in leaves(template)} & {path for path, _ in leaves(shown)}
         parameters = {}

@@ -3,30 +3,30 @@
 from __future__ import annotations
 
 import uuid
-import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 from ray.tune.result import DEFAULT_METRIC
 from ray.tune.search import ConcurrencyLimiter, Searcher
 
-from cgp_ray import files, link, placeholders, warm_start, wording
+from cgp_ray import files, limits, link, placeholders, warm_start
+from cgp_ray.advice import Advice
 from cgp_ray.certificate import Certificate
 from cgp_ray.experiment import Experiment
 from cgp_ray.issuing import issue
-from cgp_ray.record import MODES, Problem, Record
-from cgp_ray.results import Lengths, as_outcome, metric_of
-from cgp_ray.search_space import Config, SearchSpace, is_searchable, where
+from cgp_ray.record import MODES, Problem
+from cgp_ray.results import Lengths, as_outcome, iteration_of, metric_of
+from cgp_ray.search_space import Config, SearchSpace, fill, is_searchable
 from cgp_ray.settings import Lipschitz, Settings, one_of, whole
+from cgp_ray.snapshot import Snapshot
 from cgp_ray.study import Study
 from cgp_ray.target import BUDGET, EXHAUSTED, FAILING, TIME, Ending, Target
-from cgp_ray.values import from_json, to_json
+from cgp_ray.tune_run import TuneRun
 from cgp_ray.warm_start import Given
-from searchers.claim import BASES, LOCAL, MODEL, PROVEN
+from searchers.claim import PROVEN
 from searchers.evidence import CUT_OFF
 
-_KIND = "searcher"
 _HOPELESS = 100  # trials without one usable result, after which the run ends
 
 
@@ -79,99 +79,114 @@ class CGPSearcher(Searcher):
         evaluated_rewards: Sequence[float] | None = None,
         rule: str = "balanced",
     ) -> None:
-        self._settings = Settings.checked(locals())
+        self._settings = self._own_settings = Settings.checked(locals())
         _check_goal(metric, mode)
         super().__init__(metric=metric, mode=mode)
         self._seed = None if seed is None else whole("seed", seed, 0)
-        self._given = warm_start.from_arguments(points_to_evaluate, evaluated_rewards)
+        self._own_points = warm_start.from_arguments(points_to_evaluate, evaluated_rewards)
+        self._given = list(self._own_points)  # those that wait for a study
+        self._taken = [each.fingerprint for each in self._own_points]
         self._tokens = [uuid.uuid4().hex]
-        self._space: SearchSpace | None = None  # from this process, so with its objects
         self._study: Study | None = None
         self._experiment = Experiment()
-        self._target: Target | None = None
         self._lengths = Lengths()
-        self._warned: set[str] = set()
+        self._advice = Advice()
+        self._target: Target | None = None
+        self._targets: set[Target] = set()  # of every stopper made for this searcher
+        self._target_in_use = False  # whether its stopper has turned up in this experiment
+        self._run_key: float | None = None
         self._failed_resume: str | None = None
-        self._owns_space = bool(space)
-        if space is not None and space != {}:
-            self._space = self._checked_space(space)
-            if metric and mode:
-                self._ready()
+        self._tune_has_space = False  # and so swaps objects in for its placeholders
+        # From this process, so with its objects.
+        self._space = None if space is None or space == {} else self._checked_space(space)
+        self._owns_space = self._space is not None
+        if self._space and metric and mode:
+            self._ready()
 
     # What Tune calls.
 
     def set_search_properties(
         self, metric: str | None, mode: str | None, config: Config, **spec: Any
     ) -> bool:
+        """Begin an experiment. Results from earlier ones stay."""
         _check_goal(metric, mode)
         _check_agree("metric", self._metric, metric)
         _check_agree("mode", self._mode, mode)
-        space = self._space
-        if config and (is_searchable(config) or not (self._owns_space or self._study)):
-            space = self._checked_space(config)
-            if self._owns_space and self._space and not _alike(space, self._space):
-                return False
-        if self._study is not None:  # earlier results start a new experiment
-            if space is not None:
-                self._study.move_to(self._take_over(space, self._study.problem.space))
-            self._study.abandon_running()
-        self._space, self._metric, self._mode = space, self._metric or metric, self._mode or mode
+        study = self._study
+        has_space = bool(config) and (is_searchable(config) or not (self._owns_space or study))
+        space = self._checked_space(config) if has_space else self._space and self._space.standalone()
+        if self._owns_space and space and self._space and not space.is_like(self._space):
+            return False
+        if study is not None:
+            study.move_to(self._going_on(space, study.problem.space))
+            study.abandon_running()
+        self._space, self._tune_has_space = space, has_space
+        self._metric, self._mode = self._metric or metric, self._mode or mode
         self._experiment, self._failed_resume = Experiment.from_spec(spec), None
+        self._lengths.criteria = spec["stop"] if isinstance(spec.get("stop"), Mapping) else {}
+        if self._target_in_use:  # by the last experiment; this one may have no stopper
+            self._target, self._target_in_use = None, False
+        if run := TuneRun.of(self):
+            self._run_key = run.key
+            run.free_limiters()
         link.register(self._tokens, self)
         if self._space and self._mode:
             self._ready()
         return True
 
     def suggest(self, trial_id: str) -> Config | str | None:  # type: ignore[override]
+        run = self._join(TuneRun.of(self))
         study, target = self._ready(), self._target
         link.register(self._tokens, self)
-        if self._space is None and study.problem.space.has_lost_objects():
-            raise RuntimeError("The saved space held objects, which a file only names. Pass the space again.")
-        evidence, optimizer = study.evidence, study.optimizer
+        if not self._tune_has_space and study.problem.space.has_stand_ins:
+            raise RuntimeError(
+                "The space holds objects or sample_from, which a saved state only names. Pass the space "
+                "again: as config, as param_space (to Tuner.restore too), or as CGPSearcher(space=...)."
+            )
+        if run and (unfinished := run.unfinished()) is not None:
+            study.keep_running(unfinished)
         if target and target.drain and (ending := study.check(target)):
-            return self._finish(ending)
-        if evidence.n_results == 0 and len(evidence.setbacks) >= _HOPELESS:
-            return self._finish(Ending(FAILING, self._basis(study)))
-        optimizer.aim = (target and target.basis) or optimizer.default_basis
-        optimizer.budget = self._experiment.budget
-        self._warn_if_unprovable(study)
-        config = study.start(trial_id)
+            # The results still to come may open the gap again, and FINISHED cannot be taken back.
+            return None if study.is_waiting else self._finish(ending)
+        if study.evidence.n_results == 0 and len(study.evidence.setbacks) >= _HOPELESS:
+            return None if study.is_waiting else self._finish(Ending(FAILING, self._basis(study)))
+        if limit := study.limit_reached():
+            preface = f"No more trials: {limit}. Every result is kept. "
+            return None if study.is_waiting else self._finish(self._ending(study, BUDGET), preface)
+        study.optimizer.aim, study.optimizer.budget = self._basis(study), self._experiment.budget
+        self._advice.on_aim(study)
+        config = study.start(str(trial_id))
         if config is not None:
-            self._experiment.suggested += 1
-            self._experiment.ending = None
+            self._experiment.count_trial()
             return config
-        if evidence.running:  # one of them may fail and need another try
+        if study.evidence.running:  # one of them may fail and need another try
             return None
-        basis = PROVEN if optimizer.meets(0.0, PROVEN) else self._basis(study)
-        ending = Ending(EXHAUSTED if evidence.n_results else FAILING, basis)
-        return self._finish((target and study.check(target)) or ending)
+        return self._finish(self._ending(study, EXHAUSTED if study.evidence.n_results else FAILING))
 
     def on_trial_result(self, trial_id: str, result: dict[str, Any]) -> None:
-        self._lengths.went_on(trial_id, result)
+        cut_off = self._lengths.went_on(str(trial_id), result)
         if self._study is not None:
-            self._study.heard_from(trial_id)
+            self._study.heard_from(str(trial_id))
+            if cut_off and self._study.retract(cut_off):
+                self._advice.on_cut_off(self._study, None)
 
     def on_trial_complete(
         self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False
     ) -> None:
-        study = self._ready()
-        cut_off = self._lengths.was_cut_off(trial_id, result, self._settings.full_length)
-        if error:
-            study.finish(trial_id, "failed", None)
-        elif cut_off:
+        study, trial_id = self._ready(), str(trial_id)
+        link.register(self._tokens, self)
+        judged = result if study.is_running(trial_id) and not error else {}
+        if self._lengths.was_cut_off(trial_id, judged, self._settings.full_length):
             study.finish(trial_id, CUT_OFF, None)
+            self._advice.on_cut_off(study, iteration_of(result))
         else:
-            study.finish(trial_id, *as_outcome(metric_of(result, study.problem.metric)))
-        if cut_off and not error and self._settings.full_length is None:
-            self._warn("cut off", wording.CUT_OFF_WARNING)
-        self._warn_if_refuted(study)
-        experiment = self._experiment
-        if experiment.out_of_trials and not study.evidence.running and experiment.ending is None:
-            experiment.ending = (self._target and study.check(self._target)) or Ending(
-                BUDGET, self._basis(study)
-            )
-        if experiment.ending and not study.evidence.running:
-            self._announce()
+            outcome = ("failed", None) if error else as_outcome(metric_of(result, study.problem.metric))
+            study.finish(trial_id, *outcome)
+        self._advice.on_results(study, self._basis(study))
+        if self._experiment.ending:
+            self._finish(self._experiment.ending)
+        elif self._experiment.out_of_trials and not study.evidence.running:
+            self._finish(self._ending(study, BUDGET))
 
     # Results from elsewhere.
 
@@ -184,8 +199,10 @@ class CGPSearcher(Searcher):
         intermediate_values: list[float] | None = None,
     ) -> None:
         """Record one result of a config. Add all you have of it: the best alone bias its interval."""
+        if not isinstance(parameters, Mapping):
+            raise TypeError(f"parameters must be a config, as a dict, not {parameters!r:.80}.")
         outcome = ("failed", None) if error else (CUT_OFF, None) if pruned else as_outcome(value)
-        self._add([Given("the evaluated point", parameters, *outcome)])
+        self._add([Given("the evaluated point", fill(dict(parameters), {}), *outcome)])
 
     def add_evaluated_trials(self, trials_or_analysis: Any, metric: str) -> None:
         """Record the trials of an earlier experiment. Any that this searcher already has are skipped."""
@@ -198,17 +215,16 @@ class CGPSearcher(Searcher):
             basis: by default the one that ended the run, else the stopper's, else the searcher's own.
         """
         if basis is not None:
-            one_of("basis", basis, BASES)
             self._check_basis(basis, stopping=False)
-        if self._study is None and self._space and self._mode:
-            self._ready()
-        if self._study is None:
-            basis = basis or (self._target and self._target.basis) or self._settings.default_basis
+        study, target, ending = self._study, self._target, self._experiment.ending
+        if study is None:
+            basis = basis or (target and target.basis) or self._settings.default_basis
             return Certificate(basis=basis, delta=self._settings.delta, metric=self._metric, mode=self._mode)
-        ending = self._experiment.ending
-        basis = basis or (ending.basis if ending else self._basis(self._study))
-        epsilon = self._target.epsilon if self._target else None
-        return issue(self._study, basis, ending.reason if ending else None, epsilon)
+        epsilon = target.epsilon if target else None
+        if ending is None:
+            return issue(study, basis or self._basis(study), None, epsilon)
+        then = self._experiment.epsilon  # a stopper for the next experiment may exist already
+        return issue(study, basis or ending.basis, ending.reason, epsilon if then is None else then)
 
     # Saving.
 
@@ -216,52 +232,42 @@ class CGPSearcher(Searcher):
         """Write the whole state as JSON, replacing the file whole or not at all."""
         if self._failed_resume:
             raise RuntimeError(self._failed_resume)
-        if self._study and self._experiment.out_of_time:  # the last save is the only sign of this ending
-            self._experiment.ending = self._experiment.ending or Ending(TIME, self._basis(self._study))
-            self._announce()
-        body = {
-            "tokens": self._tokens,
-            "experiment": self._experiment.to_json(),
-            "longest": self._lengths.longest,
-            "given": [to_json(asdict(each)) for each in self._given],
-            "study": self._study and self._study.to_json(),
-        }
-        files.write(checkpoint_path, _KIND, body)
+        run = TuneRun.of(self)
+        if run and run.is_over and self._study:  # the last save is the only sign of some endings
+            self._conclude(self._study)
+        state = Snapshot(self._tokens, self._experiment, self._lengths, self._given, self._taken, self._study)
+        state.write(checkpoint_path)
 
     def restore(self, checkpoint_path: files.PathLike) -> None:
         """Load a saved state. Arguments that this searcher was given win over the saved ones."""
-        with files.reading(checkpoint_path, _KIND) as data:
-            study = data["study"] and Study.from_json(data["study"], self._adopt(data["study"]["record"]))
-            experiment = Experiment.from_json(data["experiment"], self._experiment.seconds)
-            given = [Given(**from_json(each)) for each in data["given"]]
-            tokens, longest = [str(token) for token in data["tokens"]], float(data["longest"])
-        self._study, self._experiment, self._given = study, experiment, given
-        if study:
-            problem = study.problem
+        saved = Snapshot.read(checkpoint_path, self._adopt)
+        new_points = warm_start.not_among(self._own_points, saved.taken)
+        if saved.study is None:
+            saved.given += new_points
+        else:
+            warm_start.apply(new_points, saved.study)
+            problem = saved.study.problem
             self._settings, self._metric, self._mode = problem.settings, problem.metric, problem.mode
-        self._tokens = list(dict.fromkeys([*self._tokens, *tokens]))
-        self._lengths.longest, self._failed_resume = longest, None
+        saved.experiment.seconds, saved.lengths.criteria = self._experiment.seconds, self._lengths.criteria
+        self._study, self._experiment, self._lengths = saved.study, saved.experiment, saved.lengths
+        self._given, self._taken = saved.given, saved.taken + [each.fingerprint for each in new_points]
+        self._tokens, self._failed_resume = list(dict.fromkeys([*self._tokens, *saved.tokens])), None
         link.register(self._tokens, self)
+        if self._space and self._metric and self._mode:
+            self._ready()
 
     def restore_from_dir(self, checkpoint_dir: str) -> None:
         """Load the newest state in an experiment's folder."""
+        run = TuneRun.of(self)
         try:
+            self._join(run)
             super().restore_from_dir(checkpoint_dir)
-        except (ValueError, OSError, RuntimeError) as error:
-            # Tune would log this and start afresh, over the experiment that the user wants back.
-            self._failed_resume = f"The experiment cannot be resumed, and was left as it is. {error}"
+        except Exception as error:
+            if run:  # Tune would log this and start afresh, over the experiment that the user wants back
+                cause = str(error).replace(str(checkpoint_dir), run.folder)
+                self._failed_resume = f"The experiment cannot be resumed, and was left as it is. {cause}"
+                run.free_limiters()
             raise
-
-    def _adopt(self, data: files.Document) -> Record:
-        """A saved record, with this searcher's own arguments and live space."""
-        record = Record.from_json(data)
-        saved = record.problem
-        _check_agree("metric", saved.metric, None if self._metric == DEFAULT_METRIC else self._metric)
-        _check_agree("mode", saved.mode, self._mode)
-        space = self._take_over(self._space, saved.space) if self._space else saved.space
-        return replace(
-            record, problem=replace(saved, space=space, settings=self._settings.over(saved.settings))
-        )
 
     # What the stopper calls.
 
@@ -269,30 +275,36 @@ class CGPSearcher(Searcher):
         """Work toward ``target``, and return the token by which to find this searcher."""
         if target.basis is not None:
             self._check_basis(target.basis, stopping=True)
-        self._target = target
+        self._target, self._target_in_use = target, False
+        self._targets.add(target)
         link.register(self._tokens, self)
         return self._tokens[0]
 
-    def _notice(self, trial_id: str, result: Mapping[str, Any]) -> bool:
-        """See a result before Tune marks it done. Returns whether this searcher is the one in use."""
+    def _notice(self, trial_id: str, result: Mapping[str, Any]) -> None:
+        """See a result before Tune marks it done."""
         if result.get("done"):
-            self._lengths.ended_itself(trial_id, result)
-        return self._experiment.suggested > 0
+            self._lengths.ended_itself(str(trial_id), result)
 
     def _should_stop(self, target: Target) -> bool:
-        self._target = self._target or target
+        if not self._target_in_use:
+            self._target, self._target_in_use = target, True
         study = self._study
-        if study is None:
+        ending = study and study.check(target)
+        if study is None or ending is None or (target.drain and study.evidence.running):
             return False
-        if ending := study.check(target):
-            self._experiment.ending = ending
-        if ending is None or (target.drain and study.evidence.running):
-            return False
+        self._target = target
         study.doubt_running()
+        self._finish(ending)
         self._announce()
         return True
 
     # Private.
+
+    def _join(self, run: TuneRun | None) -> TuneRun | None:
+        """Tune calls ``set_search_properties`` only if it has a config. Make up for that."""
+        if run and run.key != self._run_key:
+            self.set_search_properties(run.metric, run.mode, {}, **run.spec)
+        return run
 
     def _ready(self) -> Study:
         if self._failed_resume:
@@ -304,38 +316,42 @@ class CGPSearcher(Searcher):
                 )
             if self._mode is None:
                 raise RuntimeError(
-                    "mode is not set. Pass metric and mode ('max' or 'min') to CGPSearcher, or to Tune along "
-                    "with the space: Tune passes them on only when it has a config."
+                    "mode is not set. Pass metric and mode ('max' or 'min') to Tune or CGPSearcher."
                 )
-            self._metric = self._metric or DEFAULT_METRIC
-            study = Study(Problem(self._space, self._metric, self._mode, self._settings), self._seed)
+            metric = self._metric or DEFAULT_METRIC
+            study = Study(Problem(self._space, metric, self._mode, self._settings), self._seed)
             warm_start.apply(self._given, study)
-            self._study, self._given = study, []
-            self._warn_if_refuted(study)
+            self._study, self._metric, self._given = study, metric, []
+            self._advice.on_results(study, self._basis(study))
         return self._study
 
     def _checked_space(self, config: Config) -> SearchSpace:
         space = SearchSpace.from_tune(config, placeholders.objects_behind())
-        seed_key = self._settings.seed_key
-        if any(path[0] == seed_key for path in space.parameters):
-            raise ValueError(f"seed_key={seed_key!r} is also a parameter. Take it out of the space.")
-        self._settings.for_core(space, 1.0)
-        warm_start.locate([each for each in self._given if each.trial_id is None], space, seed_key)
-        if space.sampled_later:
-            self._warn("sample_from", wording.sample_from_warning(map(where, space.sampled_later)))
+        self._settings.check_space(space)
+        warm_start.locate([each for each in self._given if not each.trial_id], space, self._settings.seed_key)
+        self._advice.on_space(space)
         return space
 
-    def _take_over(self, space: SearchSpace, saved: SearchSpace) -> SearchSpace:
-        space, changed = space.take_over(saved)
-        if changed:
-            self._warn("constants", wording.changed_constants_warning(changed))
+    def _going_on(self, live: SearchSpace | None, old: SearchSpace) -> SearchSpace:
+        """The space in which to go on with results from ``old``."""
+        space, changed = live.take_over(old) if live else (old.standalone(), [])
+        self._advice.on_constants(changed)
         return space
+
+    def _adopt(self, saved: Problem) -> Problem:
+        """A saved problem, with this searcher's own arguments and live space."""
+        _check_agree("metric", saved.metric, None if self._metric == DEFAULT_METRIC else self._metric)
+        _check_agree("mode", saved.mode, self._mode)
+        space, settings = self._going_on(self._space, saved.space), self._own_settings.over(saved.settings)
+        settings.check_space(space)
+        return replace(saved, space=space, settings=settings)
 
     def _add(self, given: list[Given]) -> None:
         if self._study is not None:
             warm_start.apply(given, self._study)
-            self._warn_if_refuted(self._study)
+            self._advice.on_results(self._study, self._basis(self._study))
             return
+        limits.check_trials(len(self._given) + len(given))
         if self._space is not None:
             given = [each for each, _ in warm_start.locate(given, self._space, self._settings.seed_key)]
         self._given += given
@@ -344,44 +360,36 @@ class CGPSearcher(Searcher):
         return (self._target and self._target.basis) or study.optimizer.default_basis
 
     def _check_basis(self, basis: str, *, stopping: bool) -> None:
-        settings = self._settings
-        if basis == LOCAL and settings.variant != "trust_region":
-            raise ValueError(
-                "basis='local' is about a trust region. Use CGPSearcher(variant='trust_region')."
-            )
-        if stopping and basis == PROVEN and not settings.bounds_noise:
-            raise ValueError(
-                f"basis='proven' could never stop the run. Give CGPSearcher noise or metric_range, or use "
-                f"basis={MODEL!r}."
-            )
+        variant = self._study.optimizer.variant if self._study else self._settings.variant
+        self._settings.check_basis(basis, variant, stopping=stopping)
 
-    def _finish(self, ending: Ending) -> str:
+    def _ending(self, study: Study, reason: str) -> Ending:
+        """The run ends for ``reason``, unless it has also met its target."""
+        if self._target and (ending := study.check(self._target)):
+            return ending
+        proven = reason == EXHAUSTED and study.optimizer.meets(0.0, PROVEN)
+        return Ending(reason, PROVEN if proven else self._basis(study))
+
+    def _conclude(self, study: Study) -> None:
+        experiment = self._experiment
+        if experiment.ending is None and experiment.out_of_time:
+            self._finish(self._ending(study, TIME))
+        elif experiment.ending is None and experiment.out_of_trials and not study.is_waiting:
+            self._finish(self._ending(study, BUDGET))
+        self._announce("" if experiment.ending else "Tune was interrupted, or stopped by something else. ")
+
+    def _finish(self, ending: Ending, preface: str = "") -> str:
+        if self._target:
+            self._experiment.epsilon = self._target.epsilon
         self._experiment.ending = ending
         if self._study and not self._study.evidence.running:
-            self._announce()
+            self._announce(preface)
         return Searcher.FINISHED
 
-    def _announce(self) -> None:
+    def _announce(self, preface: str = "") -> None:
         if not self._experiment.announced:
             self._experiment.announced = True
-            print(f"cgp_ray: {self.certificate()}", flush=True)
-
-    def _warn(self, topic: str, message: str) -> None:
-        if topic not in self._warned:
-            self._warned.add(topic)
-            warnings.warn(message, stacklevel=3)
-
-    def _warn_if_refuted(self, study: Study) -> None:
-        if "refuted" not in self._warned:
-            found = study.optimizer.certifier.contradiction(self._basis(study))
-            if found is not None:
-                self._warn("refuted", wording.refutation(found, study.problem, study.evidence.points))
-
-    def _warn_if_unprovable(self, study: Study) -> None:
-        declared = study.evidence.assumptions
-        capped = declared.slope or declared.value_range or study.evidence.space.size < float("inf")
-        if study.optimizer.aim == PROVEN and not capped:
-            self._warn("unprovable", wording.UNPROVABLE_WARNING)
+            print(f"cgp_ray: {preface}{self.certificate()}", flush=True)
 
 
 def unwrap(searcher: Any) -> CGPSearcher:
@@ -407,11 +415,3 @@ def _check_goal(metric: Any, mode: Any) -> None:
 def _check_agree(argument: str, ours: str | None, theirs: str | None) -> None:
     if ours and theirs and ours != theirs:
         raise ValueError(f"{argument} is {theirs!r} here, but the searcher's is {ours!r}. Make them agree.")
-
-
-def _alike(a: SearchSpace, b: SearchSpace) -> bool:
-    try:
-        a.take_over(b)
-    except ValueError:
-        return False
-    return True

@@ -14,6 +14,7 @@ from cgp_ray.files import Document
 from cgp_ray.search_space import SearchSpace, leaves, name
 from cgp_ray.values import is_number
 from searchers.assumptions import Assumptions
+from searchers.claim import BASES, LOCAL, PROVEN
 from searchers.slope import Slope
 from searchers.variants import RULES, VARIANTS, default_basis
 
@@ -90,6 +91,24 @@ class Settings:
         return default_basis(
             self.variant, has_slope=self.lipschitz is not None, bounds_noise=self.bounds_noise
         )
+
+    def check_space(self, space: SearchSpace) -> None:
+        if any(path[0] == self.seed_key for path in [*space.parameters, *space.sampled_later]):
+            raise ValueError(f"seed_key={self.seed_key!r} is also a parameter. Take it out of the space.")
+        self._slope(space)
+
+    def check_basis(self, basis: str, variant: str, *, stopping: bool) -> None:
+        """Refuse a basis on which nothing could be said. ``variant`` is the one in use."""
+        one_of("basis", basis, BASES)
+        if basis == LOCAL and variant != "trust_region":
+            raise ValueError(
+                "basis='local' is about a trust region. Use CGPSearcher(variant='trust_region')."
+            )
+        if stopping and basis == PROVEN and not self.bounds_noise:
+            raise ValueError(
+                "basis='proven' could never stop the run. Give CGPSearcher noise or metric_range, or use "
+                "basis='model'."
+            )
 
     def to_json(self) -> Document:
         return asdict(self)

@@ -10,9 +10,14 @@ from ray.tune.search import Searcher
 
 from cgp_ray import link
 from cgp_ray.searcher import CGPSearcher, unwrap
-from cgp_ray.settings import number, one_of
+from cgp_ray.settings import number
 from cgp_ray.target import Target
-from searchers.claim import BASES
+from cgp_ray.tune_run import TuneRun
+
+_WRONG_SEARCHER = (
+    "This CertificateStopper was made for a searcher that is not running the experiment, so it could never "
+    "stop it. Pass the same CGPSearcher to CertificateStopper and as search_alg."
+)
 
 
 class CertificateStopper(Stopper):
@@ -48,8 +53,6 @@ class CertificateStopper(Stopper):
             epsilon = number("epsilon", epsilon, "a gap in the metric's units, 0 or more")
         if volume is not None:
             volume = number("volume", volume, "a share of the space between 0 and 1", 1e-300, 1 - 1e-12)
-        if basis is not None:
-            one_of("basis", basis, BASES)
         if not isinstance(drain, bool):
             raise TypeError(f"drain must be True or False, not {drain!r:.80}.")
         self._target = Target(epsilon, basis, volume, drain)
@@ -62,20 +65,30 @@ class CertificateStopper(Stopper):
 
     def __call__(self, trial_id: str, result: dict[str, Any]) -> bool:
         """Never stops a single trial."""
-        live = link.find(self._token)
-        if not (live and live._notice(trial_id, result)) and not self._warned:
+        live = self._searcher()
+        if live is not None:
+            live._notice(trial_id, result)
+        if not (live and live._experiment.suggested) and not self._warned:
             self._warned = True
-            warnings.warn(
-                "This CertificateStopper's searcher has suggested no trial, so it will never stop the run. "
-                "Pass the same CGPSearcher as search_alg.",
-                stacklevel=2,
-            )
+            warnings.warn(_WRONG_SEARCHER, stacklevel=2)
         return False
 
     def stop_all(self) -> bool:
-        live = link.find(self._token)
+        live = self._searcher()
         return live is not None and live._should_stop(self._target_for(live))
+
+    def _searcher(self) -> CGPSearcher | None:
+        """The searcher that is really running. The wrong one is an error, before trials are paid for."""
+        run = TuneRun.current()
+        if run and isinstance(run.searcher, CGPSearcher):
+            if not self._is_copy and self._token not in run.searcher._tokens:
+                raise ValueError(_WRONG_SEARCHER)
+            return run.searcher
+        if run and type(run.searcher).__module__.startswith("ray."):
+            raise ValueError(_WRONG_SEARCHER)
+        return link.find(self._token)
 
     def _target_for(self, live: CGPSearcher) -> Target:
         """``tune.run(resume=True)`` runs the snapshot's stopper, but the user means the new one."""
-        return (live._target if self._is_copy else None) or self._target
+        replaced = self._is_copy and self._target not in live._targets
+        return (live._target if replaced else None) or self._target

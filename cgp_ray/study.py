@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from cgp_ray import limits
 from cgp_ray.files import Document
 from cgp_ray.record import Problem, Record
 from cgp_ray.search_space import Config, SearchSpace
 from cgp_ray.target import Ending, Target, Watch
-from searchers.evidence import ABANDONED
+from searchers.evidence import ABANDONED, CUT_OFF, OK
 from searchers.space import Array
 
 _SEED_STRIDE = 1_327_217_885  # odd, so 2**31 trials get 2**31 different seeds
@@ -35,6 +37,7 @@ class Study:
         self._numbers: dict[str, int] = {}
         self._doubtful: dict[int, int] = {}  # trials that may never be answered, and the tick to wait until
         self._watches: dict[Target, Watch] = {}
+        self._stalled: tuple[int, str] | None = None  # the tick and aim at which there was nothing to ask
 
     def knows(self, trial_id: str) -> bool:
         return trial_id in self._numbers
@@ -42,16 +45,26 @@ class Study:
     def is_running(self, trial_id: str) -> bool:
         return self._numbers.get(trial_id) in self.evidence.running
 
+    @property
+    def is_waiting(self) -> bool:
+        """Whether some running trial is sure to be answered."""
+        return len(self.evidence.running) > len(self._doubtful)
+
+    def limit_reached(self) -> str | None:
+        """The limit that one more trial could break, in words."""
+        evidence = self.evidence
+        return limits.exceeded(len(evidence.trials) + 1, (evidence.rows + 1) * evidence.space.dim)
+
     def start(self, trial_id: str) -> Config | None:
         """The config of a new trial, or ``None`` if no trial could teach anything now."""
         if self.is_running(trial_id):
             number = self._numbers[trial_id]
             return self._config(number, self.evidence.points[self.evidence.running[number]])
         self._abandon([number for number, tick in self._doubtful.items() if tick <= self.evidence.clock])
-        asked = self._from_queue() if self.queue else self.optimizer.ask()
-        if asked is None and self._doubtful and len(self._doubtful) == len(self.evidence.running):
+        asked = self._from_queue() if self.queue else self._ask()
+        if asked is None and self._doubtful and not self.is_waiting:
             self._abandon(list(self._doubtful))  # waiting for them alone could hang the run
-            asked = self.optimizer.ask()
+            asked = self._ask()
         if asked is None:
             return None
         self._numbers[trial_id] = asked[0]
@@ -63,15 +76,44 @@ class Study:
             return
         self._end(self._numbers[trial_id], outcome, value)
 
-    def add(self, point: Array, outcome: str, value: float | None, trial_id: str | None = None) -> None:
-        """Record a trial that ran elsewhere."""
-        if trial_id is not None and self.knows(trial_id):
-            self.ignored["repeated"] += 1
-            return
-        number = self.optimizer.certifier.start(point)
-        if trial_id is not None:
-            self._numbers[trial_id] = number
-        self._end(number, outcome, value)
+    def add(self, trials: Sequence[tuple[Array, str, float | None, str | None]]) -> None:
+        """Record trials that ran elsewhere, each a point, an outcome, a value and perhaps an id.
+
+        All start before any ends, so that the replicates behind an unfinished one are held back as they
+        would have been here.
+        """
+        evidence = self.evidence
+        fresh = [each for each in trials if each[3] not in self._numbers]
+        new_rows = len({point.tobytes() for point, *_ in fresh if evidence.find(point) is None})
+        limits.check_trials(
+            len(evidence.trials) + len(fresh), (evidence.rows + new_rows) * evidence.space.dim
+        )
+        started = []
+        for point, outcome, value, trial_id in trials:
+            if trial_id in self._numbers:
+                self.ignored["repeated"] += 1
+                continue
+            number = self.optimizer.certifier.start(point)
+            started.append((number, outcome, value))
+            if trial_id is not None:
+                self._numbers[trial_id] = number
+        for each in started:
+            self._end(*each)
+
+    def retract(self, trial_ids: Sequence[str]) -> bool:
+        """Count these as cut off after all, and work everything out again. False if none had counted."""
+        trials, points, rng = list(self.evidence.trials), self.evidence.points, self.optimizer.rng
+        known = (self._numbers[each] for each in trial_ids if each in self._numbers)
+        numbers = [number for number in known if trials[number].outcome == OK]
+        if not numbers:
+            return False
+        for number in numbers:
+            trials[number] = replace(trials[number], outcome=CUT_OFF, value=None)
+        self.optimizer = self.problem.optimizer()
+        self.optimizer.rng.bit_generator.state = rng.bit_generator.state
+        self.optimizer.certifier.replay(points, trials)
+        self.evidence, self._watches, self._stalled = self.optimizer.evidence, {}, None
+        return True
 
     def heard_from(self, trial_id: str) -> None:
         self._doubtful.pop(self._numbers.get(trial_id, -1), None)
@@ -80,6 +122,12 @@ class Study:
         """Tune may or may not finish the running trials. Give up on those silent for long after this."""
         patience = 100 + 10 * len(self.evidence.running)
         self._doubtful = dict.fromkeys(self.evidence.running, self.evidence.clock + patience)
+
+    def keep_running(self, unfinished: Collection[str]) -> None:
+        """Tune has said which trials it will finish: trust those, and give up on the doubtful rest."""
+        for trial_id in unfinished:
+            self.heard_from(trial_id)
+        self._abandon(list(self._doubtful if unfinished else self.evidence.running))
 
     def abandon_running(self) -> None:
         self._abandon(list(self.evidence.running))
@@ -91,6 +139,13 @@ class Study:
 
     def record(self) -> Record:
         return Record(self.problem, self.evidence.points, tuple(self.evidence.trials))
+
+    def _ask(self) -> tuple[int, Array] | None:
+        """Tune asks ten times a second while it waits. That must neither cost time nor draw numbers."""
+        now = (self.evidence.clock, self.optimizer.aim)
+        asked = None if now == self._stalled else self.optimizer.ask()
+        self._stalled = now if asked is None else None
+        return asked
 
     def _from_queue(self) -> tuple[int, Array]:
         wanted = self.queue.pop(0)

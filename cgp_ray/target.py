@@ -66,9 +66,9 @@ class Watch:
                     return Ending(TARGET, each)
         n = optimizer.evidence.n_results
         if target.volume is not None and n >= self._next_volume:
-            self._next_volume = math.ceil(1.05 * n)  # an estimate costs far more than a suggestion
             with one_thread():
                 volume = active_volume(optimizer.evidence.space, optimizer.claim(basis))
             if volume.value + 2 * volume.error <= target.volume:
                 return Ending(VOLUME, basis)
+            self._next_volume = math.ceil(1.05 * n)  # an estimate costs far more than a suggestion
         return None

@@ -28,7 +28,9 @@ def label(value: Any) -> str:
         return value.label
     if hasattr(value, "__qualname__"):
         return str(value.__qualname__)
-    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))[:200]
+    if isinstance(value, (set, frozenset)):
+        return f"{{{', '.join(sorted(map(label, value)))}}}"[:200]
+    return re.sub(r" at 0x[0-9a-fA-F]+|(?<=^ObjectRef)\(\w+\)", "", repr(value))[:200]
 
 
 def to_json(value: Any) -> Any:
@@ -69,7 +71,7 @@ def same(a: Any, b: Any) -> bool:
     if a is b:
         return True
     if isinstance(a, Opaque) or isinstance(b, Opaque):
-        return label(a) == label(b)
+        return to_json(a) == to_json(b)
     if isinstance(a, (list, tuple)) and isinstance(b, (list, tuple)):
         return len(a) == len(b) and all(map(same, a, b))
     if isinstance(a, dict) and isinstance(b, dict):

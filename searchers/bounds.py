@@ -84,18 +84,19 @@ class Bounds:
         if row is None:
             return Claim(basis, region=region)
         lower, upper = float(self.lower[row]), float(self.upper[row])
-        slack = _ULPS * abs(lower)
-        if self.evidence.space.size == 1:
-            gap, found = 0.0, Maximum(lower)
+        space = self.evidence.space
+        if space.size == 1:
+            gap, found = 0.0, Maximum(0.0)
         elif math.isfinite(lower):
-            threshold = None if target is None else lower + target * (1 - 2 * _ULPS) - 2 * slack
-            found = maximum(self.rivals(row), floor=lower, threshold=threshold, box=region, work=work)
-            gap = max(found.bound - lower, 0.0)
-            if gap > 0:
-                gap += slack + _ULPS * gap
+            # Heights are measured from the lower bound, so that a large offset cannot round a gap away.
+            rivals = self.rivals(row)
+            steeper = self.slope.times(1 + _ULPS) if self.slope else None
+            above = Envelope(space, rivals.points, rivals.heights - lower, steeper, rivals.cap - lower)
+            threshold = None if target is None else target * (1 - 2 * _ULPS)
+            found = maximum(above, floor=0.0, threshold=threshold, box=region, work=work)
+            gap = max(found.bound, 0.0) * (1 + _ULPS)
         else:
             gap, found = math.inf, Maximum(math.inf)
+        level = lower - _ULPS * (abs(lower) + self.slope.across(space)) if self.slope else lower
         estimate = min(max(float(self.evidence.mean[row]), lower), upper)
-        return Claim(
-            basis, gap, row, estimate, (lower, upper), self.envelope, lower - slack, found.point, region
-        )
+        return Claim(basis, gap, row, estimate, (lower, upper), self.envelope, level, found.point, region)

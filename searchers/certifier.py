@@ -12,6 +12,7 @@ from searchers.assumptions import Assumptions
 from searchers.bounds import Bounds, declared_intervals, working_intervals
 from searchers.claim import ESTIMATED, MODEL, PROVEN, Claim
 from searchers.doubling import LearnedSlope
+from searchers.envelope import WORK
 from searchers.evidence import Evidence, Trial
 from searchers.model.gap import ModelGap
 from searchers.model.surrogate import Surrogate
@@ -19,12 +20,15 @@ from searchers.refutation import Refutation, refute_noise, refute_range, steepes
 from searchers.slope import Slope
 from searchers.space import Array, Space
 
+_MOST_WORK = 16 * WORK
+
 
 class Certifier:
     """Records trials, checks the declarations against them, and makes claims.
 
     Everything it knows follows from the assumptions and the order of ``start`` and ``finish`` calls, so
-    ``replay`` rebuilds it exactly, and asking for a claim changes no later answer.
+    ``replay`` rebuilds it exactly, and asking for a claim changes no later answer. The one thing it keeps
+    besides is a gap that ``meets`` has confirmed, so that the claim after a stop never shows more.
     """
 
     def __init__(self, space: Space, assumptions: Assumptions, slope_guess: Slope | None = None) -> None:
@@ -38,19 +42,22 @@ class Certifier:
         self.refutation: Refutation | None = None
         self._suspects: tuple[int, ...] = ()  # the pair that contradicts the slope under the learned noise
         self._witnesses: dict[str, Array] = {}  # by basis: a point that lately kept the gap open
-        self._met: dict[str, Claim] = {}  # by basis: a claim on the current evidence that met a target
-        self._retry_at: dict[str, int] = {}
+        self._met: dict[str, Claim] = {}  # by basis: a claim that met a target, while it still holds
+        self._retry: dict[tuple[str, float], tuple[int, int]] = {}  # when, and with how much work
 
     def start(self, point: Array) -> int:
         return self.evidence.start(point)
 
     def finish(self, number: int, outcome: str, value: float | None = None) -> None:
         evidence = self.evidence
-        row = evidence.finish(number, outcome, value)
-        self._met.clear()
+        row = evidence.trials[number].row
+        admitted = evidence.count[row]
+        evidence.finish(number, outcome, value)
+        if evidence.count[row] > admitted:  # a proof stays a proof, but a learned slope or noise may move
+            self._met = {basis: claim for basis, claim in self._met.items() if basis == PROVEN}
         if self.refutation is None and value is not None:
             self.refutation = refute_range(evidence, row, value)
-        if evidence.count[row] == 0:
+        if evidence.count[row] == admitted:
             return
         self.refutation = self.refutation or refute_noise(evidence, row) or self._refute_slope(row)
         if self.assumptions.slope is None or self.refutation or self.assumptions.noise is None:
@@ -89,9 +96,11 @@ class Certifier:
         if basis == MODEL:
             claim = self.model_gap.claim()
         else:
-            claim = self.bounds(basis).claim(basis)
-            if basis in self._met:
-                claim = replace(claim, gap=min(claim.gap, self._met[basis].gap))
+            bounds, met = self.bounds(basis), self._met.get(basis)
+            claim = bounds.claim(basis)
+            if met is not None and met.gap < claim.gap:
+                claim = claim if met.row == claim.row else bounds.claim(basis, row=met.row)
+                claim = replace(claim, gap=min(claim.gap, met.gap))
         if self.contradiction(basis):
             estimate = None if claim.row is None else float(self.evidence.mean[claim.row])
             return Claim(basis, row=claim.row, estimate=estimate)
@@ -105,7 +114,10 @@ class Certifier:
             return self.model_gap.meets(epsilon)
         if self.space.size > 1 and basis == PROVEN and not self.assumptions.bounds_noise:
             return False
-        if self.evidence.n_results < self._retry_at.get(basis, 0):
+        if basis in self._met and self._met[basis].gap <= epsilon:
+            return True
+        due, work = self._retry.get((basis, epsilon), (0, WORK))
+        if self.evidence.n_results < due:
             return False
         bounds = self.bounds(basis)
         row = bounds.leader
@@ -115,13 +127,13 @@ class Certifier:
         threshold = bounds.lower[row] + epsilon
         if witnesses is not None and (bounds.rivals(row)(witnesses) > threshold).any():
             return False
-        claim = bounds.claim(basis, target=epsilon)
+        claim = bounds.claim(basis, target=epsilon, work=work)
         if claim.gap <= epsilon:
             self._met[basis] = claim
         elif claim.rival is not None:
             self._witnesses[basis] = claim.rival[None, :]
             if bounds.rivals(row)(claim.rival[None, :])[0] <= threshold:  # out of work, undecided
-                self._retry_at[basis] = math.ceil(1.02 * self.evidence.n_results)
+                self._retry[basis, epsilon] = int(1.02 * self.evidence.n_results), min(2 * work, _MOST_WORK)
         return claim.gap <= epsilon
 
     def _refute_slope(self, row: int) -> Refutation | None:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import heapq
+import itertools
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,7 +13,8 @@ from searchers.slope import Slope
 from searchers.space import Array, Space
 
 _CHUNK = 2_000_000  # entries in the largest matrix built at once
-_BATCH = 128  # boxes split in one round
+_BATCH = 64  # the most boxes split together
+_ROUND = 50_000  # the fixed cost of splitting a batch, in units of work
 WORK = 40_000_000  # box-cone-axis products that one bound may spend: a few tenths of a second
 
 
@@ -42,6 +45,10 @@ class Envelope:
             values[start : start + step] = self.cones(points[start : start + step]).min(1, initial=self.cap)
         return values
 
+    def only(self, cones: Array) -> Envelope:
+        """The envelope of some of the cones, which is nowhere lower."""
+        return Envelope(self.space, self.points[cones], self.heights[cones], self.slope, self.cap)
+
     def with_cone(self, point: Array, height: float) -> Envelope:
         points, heights = np.vstack([self.points, point]), np.append(self.heights, height)
         return Envelope(self.space, points, heights, self.slope, self.cap)
@@ -49,17 +56,40 @@ class Envelope:
 
 @dataclass(frozen=True)
 class Maximum:
-    """``reached <= max U <= bound``, with U(``point``) = ``reached`` when a point was found.
-
-    ``low`` and ``high`` are the boxes that were not ruled out, and ``bounds`` caps U on each.
-    """
+    """``reached <= max U <= bound``, with U(``point``) = ``reached`` when a point was found."""
 
     bound: float
     reached: float = -math.inf
     point: Array | None = None
-    low: Array = field(default_factory=lambda: np.empty((0, 0)))
-    high: Array = field(default_factory=lambda: np.empty((0, 0)))
-    bounds: Array = field(default_factory=lambda: np.empty(0))
+
+
+@dataclass(frozen=True)
+class _Boxes:
+    """Neighbouring boxes, an upper bound on U over each, and the cones that can matter there."""
+
+    low: Array
+    high: Array
+    bounds: Array
+    envelope: Envelope
+
+    def only(self, boxes: Array) -> _Boxes:
+        return _Boxes(self.low[boxes], self.high[boxes], self.bounds[boxes], self.envelope)
+
+    def batches(self) -> list[_Boxes]:
+        """These boxes, or two halves of them if they are many, each without the cones that stay above it."""
+        if len(self.bounds) <= _BATCH:
+            return [self] if len(self.bounds) else []
+        space, slope = self.envelope.space, self.envelope.slope
+        assert slope is not None
+        middles = (self.low + self.high) / 2
+        axis = (np.minimum(middles.std(axis=0), 0.5) * np.asarray(slope.value)).argmax()
+        halves = []
+        for boxes in np.array_split(np.argsort(middles[:, axis], kind="stable"), 2):
+            low, high, bounds = self.low[boxes], self.high[boxes], self.bounds[boxes]
+            rise = slope.nearest(space, low.min(axis=0), high.max(axis=0), self.envelope.points)
+            envelope = self.envelope.only(self.envelope.heights + rise <= bounds.max())
+            halves.append(_Boxes(low, high, bounds, envelope))
+        return halves
 
 
 def maximum(
@@ -74,7 +104,7 @@ def maximum(
 
     Args:
         envelope: U.
-        floor: the bound is refined until it is exact to 1% of its height above this.
+        floor: the bound is refined until it is exact to 0.2% of its height above this.
         threshold: instead, refine only until it is known on which side of this value max U lies.
         box: the corners of the part of the space to search, which must be points of the space.
         work: the budget, in products of boxes, cones and axes.
@@ -85,33 +115,33 @@ def maximum(
     if len(envelope.points) == 0:
         return Maximum(envelope.cap)
     low, high = (corner[None, :].astype(float) for corner in box or (space.low, space.high))
-    bounds = box_bounds(envelope, low, high)
+    whole = _Boxes(low, high, box_bounds(envelope, low, high), envelope)
+    order = itertools.count()
+    heap = [(-float(whole.bounds[0]), next(order), whole)]
     reached, point, settled = -math.inf, None, -math.inf
-    cost = 4 * max(len(envelope.points), 100) * max(space.dim, 1)
-    while len(bounds) and work > 0:
-        top = np.argsort(-bounds, kind="stable")[: max(1, min(_BATCH, _CHUNK // len(envelope.points)))]
-        centres = space.snap((low[top] + high[top]) / 2)
-        values = envelope(centres)
+    enough = -math.inf
+    while heap and work > 0 and -heap[0][0] > enough and (threshold is None or reached <= threshold):
+        boxes = heapq.heappop(heap)[2]
+        centres = space.snap((boxes.low + boxes.high) / 2)
+        values = boxes.envelope(centres)
         if values.max() > reached:
-            reached, point = float(values.max()), centres[values.argmax()]
-        if threshold is not None and reached > threshold:
-            break
-        new_low, new_high, whole = split(space, envelope.slope, low[top], high[top])
-        settled = max(settled, bounds[top][whole].max(initial=-math.inf))
-        rest = np.ones(len(bounds), dtype=bool)
-        rest[top] = False
-        low, high = np.vstack([low[rest], new_low]), np.vstack([high[rest], new_high])
-        bounds = np.concatenate([bounds[rest], box_bounds(envelope, new_low, new_high)])
-        enough = threshold if threshold is not None else _close_enough(reached, floor)
-        keep = bounds > enough
-        settled = max(settled, bounds[~keep].max(initial=-math.inf))
-        low, high, bounds = low[keep], high[keep], bounds[keep]
-        work -= cost * len(top)
-    return Maximum(float(max(settled, bounds.max(initial=-math.inf))), reached, point, low, high, bounds)
+            point = centres[values.argmax()]
+            reached = float(envelope(point[None])[0])
+        enough = _close_enough(reached, floor) if threshold is None else threshold
+        low, high, single = split(space, envelope.slope, boxes.low, boxes.high)
+        halves = _Boxes(low, high, box_bounds(boxes.envelope, low, high), boxes.envelope)
+        done = halves.bounds <= enough
+        settled = max(
+            settled, boxes.bounds[single].max(initial=settled), halves.bounds[done].max(initial=settled)
+        )
+        for batch in halves.only(~done).batches():
+            heapq.heappush(heap, (-float(batch.bounds.max()), next(order), batch))
+        work -= 4 * len(centres) * len(boxes.envelope.points) * space.dim + _ROUND
+    return Maximum(float(max(settled, -heap[0][0] if heap else -math.inf)), reached, point)
 
 
 def _close_enough(reached: float, floor: float) -> float:
-    return max(floor, reached + 0.01 * (reached - floor)) if math.isfinite(floor) else reached
+    return max(floor, reached + 0.002 * (reached - floor)) if math.isfinite(floor) else reached
 
 
 def box_bounds(envelope: Envelope, low: Array, high: Array) -> Array:
@@ -147,9 +177,11 @@ def _maximum_without_slope(envelope: Envelope) -> Maximum:
     """The cap, unless every point of a finite space has a height of its own."""
     if len(envelope.points) < envelope.space.size:
         return Maximum(envelope.cap, envelope.cap)
-    points, which = np.unique(envelope.points, axis=0, return_inverse=True)
+    snapped = envelope.space.snap(envelope.points)
+    on_grid = (np.abs(snapped - envelope.points) < 1e-14).all(axis=1)
+    points, which = np.unique(snapped[on_grid], axis=0, return_inverse=True)
     if len(points) < envelope.space.size:
         return Maximum(envelope.cap, envelope.cap)
     heights = np.full(len(points), envelope.cap)
-    np.minimum.at(heights, which.ravel(), envelope.heights)
+    np.minimum.at(heights, which.ravel(), envelope.heights[on_grid])
     return Maximum(float(heights.max()), float(heights.max()), points[heights.argmax()])

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from searchers.assumptions import Assumptions
-from searchers.intervals import Series, share
+from searchers.intervals import Series, first_share, restart_share
 from searchers.space import Array, Space
 
 RUNNING = "running"
@@ -51,7 +51,8 @@ class Evidence:
     """Trials in the order suggested, and per-row statistics from real, finished results only.
 
     A row's interval admits its replicates in the order they were suggested, up to the first still
-    running, because how fast a trial ends can depend on its result.
+    running, because how fast a trial ends can depend on its result. For the same reason a trial that was
+    abandoned or cut off ends the series, and those after it form a new one with its own share of delta.
     """
 
     count = _Column(0)  # results admitted to the interval
@@ -59,7 +60,7 @@ class Evidence:
     squares = _Column(0.0)  # their squared deviations from it
     lower = _Column(-math.inf)  # LCB_i under the declarations
     upper = _Column(math.inf)  # UCB_i under the declarations
-    delta = _Column(1.0)  # the row's share of delta
+    delta = _Column(1.0)  # the share of delta of the row's first series
     waiting = _Column(0)  # trials running, or finished behind one that is
     successes = _Column(0)
     failures = _Column(0)
@@ -74,11 +75,12 @@ class Evidence:
         self.running: dict[int, int] = {}  # the row of each running trial
         self.setbacks: list[tuple[int, int]] = []  # each failure's row, and the successes before it
         self.clock = 0
+        self.extremes = (math.inf, -math.inf)  # the lowest and the highest result
         self._points = np.empty((0, space.dim))
         self._columns = {column.name: np.full(0, column.fill) for column in _COLUMNS}
         self._row_of: dict[bytes, int] = {}
-        self._open: dict[int, tuple[Series, deque[int]]] = {}  # by row: the series that new trials join
-        self._n_series = 0
+        self._queues: list[deque[int]] = []  # by row: the trials that are waiting
+        self._series: dict[int, Series] = {}  # by row: the series that the next result joins
         self._result_rows = np.empty(0, dtype=int)
         self._result_values = np.empty(0)
 
@@ -99,12 +101,7 @@ class Evidence:
         row = self.find(point)
         if row is None:
             row = self._add_row(point)
-        if row not in self._open:
-            series = Series(share(self.assumptions.delta, self._n_series, self.space.size))
-            self._n_series += 1
-            self._open[row] = (series, deque())
-            self.delta[row] = series.delta
-        self._open[row][1].append(len(self.trials))
+        self._queues[row].append(len(self.trials))
         self.waiting[row] += 1
         self.outcomes[RUNNING] += 1
         self.running[len(self.trials)] = row
@@ -130,32 +127,26 @@ class Evidence:
         elif outcome != ABANDONED:
             self.failures[row] += 1
             self.setbacks.append((row, self.n_results))
+        queue = self._queues[row]
         if self.assumptions.noise == 0:  # exact results cannot be biased by their order
-            self.waiting[row] -= 1
-            if value is not None:
-                self._admit(row, self._open[row][0], value)
-        else:
-            self._admit_in_order(row)
+            queue.remove(number)
+            queue.appendleft(number)
+        while queue and self.trials[queue[0]].outcome != RUNNING:
+            self._admit(queue.popleft())
         return row
 
-    def _admit_in_order(self, row: int) -> None:
-        if row not in self._open:
+    def _admit(self, number: int) -> None:
+        trial = self.trials[number]
+        row, value = trial.row, trial.value
+        self.waiting[row] -= 1
+        if trial.outcome in (ABANDONED, CUT_OFF):
+            # Its result may be why it never came, so a series that went on without it would be biased.
+            self._series.pop(row, None)
+        if value is None:
             return
-        series, queue = self._open[row]
-        while queue and (trial := self.trials[queue[0]]).outcome != RUNNING:
-            if trial.outcome == ABANDONED:
-                # It may have been slow because of its result, so whatever follows it is a biased
-                # sample. The series ends here; the row's next trial opens one with a new share.
-                del self._open[row]
-                self.waiting[row] = 0
-                return
-            queue.popleft()
-            self.waiting[row] -= 1
-            if trial.value is not None:
-                self._admit(row, series, trial.value)
-
-    def _admit(self, row: int, series: Series, value: float) -> None:
-        lower, upper = series.add(value, self.assumptions)
+        if row not in self._series:
+            self._series[row] = Series(restart_share(self.assumptions.delta, number))
+        lower, upper = self._series[row].add(value, self.assumptions)
         self.lower[row] = max(self.lower[row], lower)
         self.upper[row] = min(self.upper[row], upper)
         self.count[row] += 1
@@ -171,8 +162,15 @@ class Evidence:
                 self._columns[column.name] = np.append(self._columns[column.name], [column.fill] * extra)
         self._points[self.rows] = point
         self._row_of[point.tobytes()] = self.rows
+        row, delta = self.rows, self.assumptions.delta
         self.rows += 1
-        return self.rows - 1
+        self._queues.append(deque())
+        if row < self.space.size:
+            self.delta[row] = first_share(delta, row, self.space.size)
+            self._series[row] = Series(float(self.delta[row]))
+        else:  # only a point off the grid can be one too many
+            self.delta[row] = restart_share(delta, len(self.trials))
+        return row
 
     def _add_result(self, row: int, value: float) -> None:
         if self.n_results == len(self._result_rows):
@@ -182,6 +180,7 @@ class Evidence:
         self._result_values[self.n_results] = value
         self.n_results += 1
         self.successes[row] += 1
+        self.extremes = (min(self.extremes[0], value), max(self.extremes[1], value))
 
     def _tick(self) -> int:
         self.clock += 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,6 +36,10 @@ class Slope:
             total += slopes[k] * (a[:, k, None] != b[None, :, k])
         return total
 
+    def across(self, space: Space) -> float:
+        """An upper bound on L * d over the whole space."""
+        return sum(self.value) if isinstance(self.value, tuple) else self.value * math.sqrt(space.dim)
+
     def farthest(self, space: Space, low: Array, high: Array, points: Array) -> Array:
         """The largest L * d(x, points_j) over x in each box ``low_i..high_i``."""
         total = np.zeros((len(low), len(points)))
@@ -44,6 +49,13 @@ class Slope:
                 np.minimum(far, 1.0, out=far)
             total += self.value[k] * far if isinstance(self.value, tuple) else far * far
         return total if isinstance(self.value, tuple) else self.value * np.sqrt(total)
+
+    def nearest(self, space: Space, low: Array, high: Array, points: Array) -> Array:
+        """The smallest L * d(x, points_j) over x in the one box ``low..high``."""
+        apart = np.minimum(np.abs(points - np.clip(points, low, high)), 1.0)
+        if isinstance(self.value, tuple):
+            return apart @ np.array(self.value)
+        return self.value * np.sqrt(np.einsum("ij,ij->i", apart, apart))
 
 
 def distance(space: Space, a: Array, b: Array) -> Array:

@@ -10,7 +10,7 @@ from searchers.bounds import Bounds
 from searchers.claim import ESTIMATED, PROVEN
 from searchers.envelope import Envelope
 from searchers.failures import FailureMap
-from searchers.intervals import bernstein_radius, unit_radius
+from searchers.intervals import unit_radius
 from searchers.noise import learned_noise
 from searchers.proposals.base import LISTABLE, Context, State, is_spent, spent_rows
 from searchers.slope import Slope, distance
@@ -88,7 +88,7 @@ class Balanced:
             radius = assumptions.noise * unit_radius(count, evidence.delta)
         elif proving and assumptions.value_range:
             width = assumptions.value_range[1] - assumptions.value_range[0]
-            first = width * bernstein_radius(1, 0.1, assumptions.delta / 100)
+            first = width * 8
             radius = first / count + np.sqrt(evidence.squares / count) * unit_radius(count, evidence.delta)
         else:
             radius = learned_noise(evidence) * unit_radius(count, evidence.delta)

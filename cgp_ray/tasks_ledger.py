@@ -15,10 +15,10 @@ from cgp_ray.files import Document
 from cgp_ray.search_space import Config, leaves, where
 from cgp_ray.searcher import CGPSearcher
 from cgp_ray.study import Study
-from cgp_ray.target import Ending
 from cgp_ray.tasks_journal import Journal
 from cgp_ray.tasks_pool import Ended, Objective
 from cgp_ray.values import to_json
+from cgp_ray.warm_start import not_among
 from searchers.evidence import OK, Trial
 
 _SNAPSHOT_S = 30.0
@@ -102,7 +102,7 @@ class Ledger:
         """Save everything. ``reason`` is why the run ended, unless the searcher has one of its own."""
         searcher = self.searcher
         if reason is not None and searcher._experiment.ending is None:
-            searcher._experiment.ending = Ending(reason, searcher._basis(self.study))
+            searcher._finish(searcher._ending(self.study, reason))
         if self.journal:
             self._snapshot(self.journal)
         certificate = searcher.certificate()
@@ -124,14 +124,16 @@ class Ledger:
         searcher = self.searcher
         before, own_results = dict(vars(searcher)), _results(self.study)
         try:
+            searcher._own_points = []  # or restore would add new ones, and renumber the journal's trials
             searcher.restore(journal.snapshot)
+            searcher._own_points = before["_own_points"]
             for number in self.study.evidence.running:  # they will be answered, however long it takes
                 self.study.heard_from(_id(number))
             journal.replay(self._apply)
-            if extra := own_results - _results(self.study):
+            if own_results - _results(self.study) or not_among(searcher._own_points, searcher._taken):
                 raise ValueError(
-                    f"The searcher has {extra.total()} results that the run in {journal.folder} does not, "
-                    "and resuming would lose them. Use a new searcher, or another folder."
+                    f"The searcher has results or points_to_evaluate that the run in {journal.folder} does "
+                    "not, and resuming would lose them. Leave them out, or use another folder."
                 )
         except BaseException:
             vars(searcher).update(before)

@@ -56,12 +56,17 @@ class Bounds:
         tied = seen[self.lower[seen] == self.lower[seen].max()]
         return int(tied[self.evidence.mean[tied].argmax()])
 
+    @property
+    def cap(self) -> float:
+        """The top of the declared range."""
+        declared = self.evidence.assumptions.value_range
+        return declared[1] if declared else math.inf
+
     @cached_property
     def envelope(self) -> Envelope:
         evidence = self.evidence
         rows = np.flatnonzero(np.isfinite(self.upper))
-        cap = evidence.assumptions.value_range[1] if evidence.assumptions.value_range else math.inf
-        return Envelope(evidence.space, evidence.points[rows], self.upper[rows], self.slope, cap)
+        return Envelope(evidence.space, evidence.points[rows], self.upper[rows], self.slope, self.cap)
 
     def rivals(self, row: int) -> Envelope:
         """LCB_row plus a bound on f(x) - f(x_row). That difference is also at most L d(x, x_row)."""
@@ -94,7 +99,7 @@ class Bounds:
             above = Envelope(space, rivals.points, rivals.heights - lower, steeper, rivals.cap - lower)
             threshold = None if target is None else target * (1 - 2 * _ULPS)
             found = maximum(above, floor=0.0, threshold=threshold, box=region, work=work)
-            gap = max(found.bound, 0.0) * (1 + _ULPS)
+            gap = float(max(found.bound, 0.0) * (1 + _ULPS))
         else:
             gap, found = math.inf, Maximum(math.inf)
         level = lower - _ULPS * (abs(lower) + self.slope.across(space)) if self.slope else lower

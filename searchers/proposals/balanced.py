@@ -1,4 +1,4 @@
-"""CGP's default rule: go where the envelope is highest, and replicate where that lowers it faster."""
+"""CGP's default rule: each trial goes where it is expected to close the gap most."""
 
 from __future__ import annotations
 
@@ -6,33 +6,34 @@ import math
 
 import numpy as np
 
-from searchers.bounds import Bounds
 from searchers.claim import ESTIMATED, PROVEN
 from searchers.envelope import Envelope
+from searchers.evidence import Evidence
 from searchers.failures import FailureMap
-from searchers.intervals import unit_radius
-from searchers.noise import learned_noise
 from searchers.proposals.base import LISTABLE, Context, State, is_spent, spent_rows
+from searchers.proposals.outlook import MORE, Outlook
+from searchers.proposals.peaks import Peaks
 from searchers.slope import Slope, distance
-from searchers.space import Array
+from searchers.space import Array, Space
 
-_POOL = 192  # high points of the envelope remembered between proposals
-_RECHECKED = 16
-_LEADER_EVERY = 5
 _OUTSIDE_EVERY = 8  # with a learned slope, one trial in this many ignores the pruning
 _PROBE_EVERY = 16  # one trial in this many may go where trials have been failing
+_LEADER_EVERY = 3  # the most often that the leader is considered
+_NEIGHBOURS = 20  # rows that a local decision looks at
+_WINDOW = 64  # points at which it measures the envelope
+_NEW = 16  # new points that it weighs
+_DEPTH = 0.3  # how much of the gap it tries to shave off the peak
+_PATIENCE = 3.0  # a leader is chosen as if trials were this many times cheaper, as they will be
 
 
 class Balanced:
-    """Maximises U over a pool of points that it keeps improving, with running trials imputed.
+    """Raises the best lower bound while that pays better, and otherwise lowers the envelope's peak.
 
-    A pool point's score is its U when last looked at. U mostly falls, so only the best scores need
-    looking at again, and a proposal costs a fixed number of passes over the evidence.
+    Running trials count as if they had ended as expected. The target gap is never used.
     """
 
     def __init__(self) -> None:
-        self._pool = np.empty((0, 0))
-        self._scores = np.empty(0)
+        self._peaks = Peaks()
         self._guesses: dict[int, float] = {}  # imputed values of rows that have no result yet
         self._turn = 0
 
@@ -40,138 +41,180 @@ class Balanced:
         certifier, evidence = context.certifier, context.certifier.evidence
         proving = context.aim == PROVEN and certifier.assumptions.bounds_noise and not certifier.refutation
         bounds = certifier.bounds(PROVEN if proving else ESTIMATED)
-        if bounds.leader is None or not math.isfinite(bounds.lower[bounds.leader]):
+        if not np.isfinite(bounds.lower).any():
             return None
         self._turn += 1
-        centre, radius = self._forecast(context, bounds, proving)
-        usable = ~spent_rows(context)
-        leader = int(np.argmax(np.where(evidence.count > 0, centre - 0.8 * radius, -math.inf)))
-        if self._turn % _LEADER_EVERY == 0 and usable[leader] and radius[leader] > 0:
-            return evidence.points[leader]
+        self._impute(evidence)
+        outlook, usable = Outlook(bounds, proving, self._guesses), ~spent_rows(context)
+        usable &= (outlook.tries > 0) & ((evidence.failures == 0) | (evidence.successes > 0))
         if bounds.slope is None:
-            return self._without_slope(context, centre + radius, usable, leader)
-        learned = bounds.slope is not certifier.assumptions.slope
-        if learned and self._turn % _OUTSIDE_EVERY == 0:
-            return self._emptiest(context)
+            return _without_slope(context, outlook, usable)
+        if bounds.slope is not certifier.assumptions.slope and self._turn % _OUTSIDE_EVERY == 0:
+            return _emptiest(context)
 
-        rows = np.flatnonzero(np.isfinite(radius))
-        heights = centre + radius
-        heights[leader] = centre[leader] - radius[leader]  # as in Bounds.rivals
-        envelope = Envelope(certifier.space, evidence.points[rows], heights[rows], bounds.slope)
-        point = self._highest(context, envelope, bounds)
-        if point is None:
-            return None
-        cones = envelope.cones(point[None])[0]
-        rise = cones - envelope.heights
-        # Replicate a neighbour whose radius exceeds L * distance: that lowers U here more than a new point.
-        working = (evidence.failures == 0) | (evidence.successes > 0)
-        worth = (usable & working)[rows] & (radius[rows] > rise) & (rows != leader)
-        if worth.any():
-            after = cones - 0.5 * radius[rows]
-            return evidence.points[rows[worth][after[worth].argmin()]]
-        return point
-
-    def _forecast(self, context: Context, bounds: Bounds, proving: bool) -> tuple[Array, Array]:
-        """The centre and radius that each row's interval is expected to have once running trials end."""
-        evidence, assumptions = context.certifier.evidence, context.certifier.assumptions
-        centre, coming = evidence.mean.copy(), evidence.count + evidence.waiting
-        unknown = np.flatnonzero((evidence.count == 0) & (coming > 0)).tolist()
-        self._guesses = {row: self._guesses.get(row, math.nan) for row in unknown}
-        new = [row for row, guess in self._guesses.items() if math.isnan(guess)]
-        if new:
-            seen = np.flatnonzero(evidence.count > 0)
-            nearest = distance(evidence.space, evidence.points[new], evidence.points[seen]).argmin(axis=1)
-            self._guesses.update(zip(new, evidence.mean[seen[nearest]].tolist(), strict=True))
-        centre[unknown] = list(self._guesses.values())
-        count = np.maximum(coming, 1)
-        if assumptions.noise is not None:
-            radius = assumptions.noise * unit_radius(count, evidence.delta)
-        elif proving and assumptions.value_range:
-            width = assumptions.value_range[1] - assumptions.value_range[0]
-            first = width * 8
-            radius = first / count + np.sqrt(evidence.squares / count) * unit_radius(count, evidence.delta)
-        else:
-            radius = learned_noise(evidence) * unit_radius(count, evidence.delta)
-        return centre, np.where(coming > 0, radius, math.inf)
-
-    def _highest(self, context: Context, envelope: Envelope, bounds: Bounds) -> Array | None:
-        """Roughly the highest point of the forecast envelope, within the active set if any is found there."""
-        space, evidence, rng = envelope.space, context.certifier.evidence, context.rng
+        leader = int(outlook.lower.argmax())
+        level, heights = outlook.lower[leader], outlook.upper.copy()
+        heights[leader] = level  # as in Bounds.rivals
+        envelope = Envelope(evidence.space, evidence.points, heights, bounds.slope)
         failures = FailureMap.of(evidence) if self._turn % _PROBE_EVERY != 1 else None
+        peak = self._peak(context, envelope, failures)
+        if peak is None:
+            return None
+        cones = envelope.cones(peak[None])[0]
+        gap = float(cones.min() - level)
+        if self._turn % _LEADER_EVERY == 0:
+            point = _raise_leader(context, outlook, usable, min(gap, bounds.cap - level))
+            if point is not None and _allowed(context, point, failures):
+                return point
+        point = _lower_peak(context, outlook, usable, envelope, peak, cones, gap)
+        return point if point is not None and _allowed(context, point, failures) else peak
+
+    def _impute(self, evidence: Evidence) -> None:
+        unknown = np.flatnonzero((evidence.count == 0) & (evidence.waiting > 0)).tolist()
+        new = [row for row in unknown if row not in self._guesses]
+        if new:
+            apart = distance(evidence.space, evidence.points[new], evidence.points)
+            nearest = np.where(evidence.count > 0, apart, math.inf).argmin(axis=1)
+            self._guesses.update(zip(new, evidence.mean[nearest].tolist(), strict=True))
+        self._guesses = {row: self._guesses[row] for row in unknown}
+
+    def _peak(self, context: Context, envelope: Envelope, failures: FailureMap | None) -> Array | None:
+        """Roughly the envelope's highest point. The more rows there are, the fewer points are scored."""
+        evidence = context.certifier.evidence
 
         def score(points: Array) -> Array:
             values = envelope(points)
             if failures is not None:
                 values[failures.failing(points)] = -math.inf
+            if evidence.space.size < math.inf or evidence.setbacks:
+                values[is_spent(context, points)] = -math.inf
             return values
 
-        if space.size * evidence.rows <= 64 * LISTABLE:
-            points = space.everything()
-            scores = score(points)
-        else:
-            known = self._pool.reshape(-1, space.dim)
-            fresh = space.sample(rng, 24 if len(known) else _POOL)
-            fresh[::3] = np.where(rng.random(fresh[::3].shape) < 0.5, space.low, space.high)
-            fresh[1::6] = np.where(rng.random(fresh[1::6].shape) < 0.5, fresh[::6], fresh[1::6])
-            points = np.vstack([known[:_RECHECKED], fresh])
-            scores = score(points)
-            for largest in (0.3, 0.06):
-                parents = points[np.argsort(-scores, kind="stable")[:8]].repeat(3, axis=0)
-                children = space.perturb(rng, parents, largest * 0.05 ** rng.random((len(parents), 1)))
-                points, scores = np.vstack([points, children]), np.append(scores, score(children))
-            self._remember(
-                np.vstack([points, known[_RECHECKED:]]), np.append(scores, self._scores[_RECHECKED:])
-            )
-        order = np.argsort(-scores, kind="stable")[:32]
-        best = points[order[np.isfinite(scores[order])]]
-        best = best[~is_spent(context, best)]
-        if len(best) == 0:
-            return None
-        assert bounds.leader is not None
-        for point in best[:4]:
-            if bounds.envelope(point[None])[0] >= bounds.lower[bounds.leader]:
-                return point
-        return best[0]
-
-    def _remember(self, points: Array, scores: Array) -> None:
-        """Keep the best points, one for each small cell, so that one peak cannot fill the pool."""
-        order = np.argsort(-scores, kind="stable")
-        order = order[np.isfinite(scores[order])]
-        cells = np.rint(points[order] * 40) @ np.sqrt(np.arange(2.5, 2.5 + points.shape[1]) * math.pi)
-        order = order[np.sort(np.unique(cells, return_index=True)[1])][:_POOL]
-        self._pool, self._scores = points[order], scores[order]
-
-    def _emptiest(self, context: Context) -> Array | None:
-        """A point far from all tried, pruned or not: a low slope prunes what would expose it."""
-        evidence = context.certifier.evidence
-        points = evidence.space.sample(context.rng, 16)
-        room = Envelope(evidence.space, evidence.points, np.zeros(evidence.rows), Slope(1.0))(points)
-        room[FailureMap.of(evidence).failing(points) | is_spent(context, points)] = -1.0
-        return points[room.argmax()] if room.max() >= 0 else None
-
-    def _without_slope(self, context: Context, heights: Array, usable: Array, leader: int) -> Array | None:
-        """In a finite space with every point tried, the highest upper bound and the leader in turn."""
-        evidence = context.certifier.evidence
-        if evidence.rows < evidence.space.size:
-            ceiling_only = context.aim == PROVEN and evidence.space.size > LISTABLE
-            return evidence.points[leader] if ceiling_only and usable[leader] else None
-        rivals = np.flatnonzero(usable & (np.arange(evidence.rows) != leader))
-        if len(rivals) == 0:
-            return None
-        rival = rivals[heights[rivals].argmax()]
-        tries = evidence.count + evidence.waiting
-        return evidence.points[leader if usable[leader] and tries[leader] < tries[rival] else rival]
+        hints = evidence.points[:0]
+        if failures is None and evidence.setbacks:  # failures may have been bad luck, so look there again
+            failed = evidence.points[(evidence.successes == 0) & (evidence.failures > 0)]
+            hints = evidence.space.perturb(context.rng, context.rng.permutation(failed)[:24], 0.01)
+        effort = min(max(40_000 // evidence.rows, 12), 144)
+        points = self._peaks.search(evidence.space, score, context.rng, effort, hints)
+        points = points[~is_spent(context, points)]
+        return points[0] if len(points) else None
 
     def state(self) -> State:
-        return {
-            "pool": self._pool.tolist(),
-            "scores": self._scores.tolist(),
-            "guesses": [[row, guess] for row, guess in self._guesses.items()],
-            "turn": self._turn,
-        }
+        guesses = [[row, guess] for row, guess in self._guesses.items()]
+        return {"peaks": self._peaks.state(), "guesses": guesses, "turn": self._turn}
 
     def load(self, state: State) -> None:
-        self._pool = np.array(state["pool"], dtype=float)
-        self._scores = np.array(state["scores"], dtype=float)
+        self._peaks.load(state["peaks"])
         self._guesses = {int(row): float(guess) for row, guess in state["guesses"]}
         self._turn = int(state["turn"])
+
+
+def _lower_peak(
+    context: Context,
+    outlook: Outlook,
+    usable: Array,
+    envelope: Envelope,
+    peak: Array,
+    cones: Array,
+    gap: float,
+) -> Array | None:
+    """The replicate or new point that takes most, per trial, off the top of the envelope around ``peak``."""
+    space, slope = envelope.space, outlook.slope
+    rows = _lowest(cones, _NEIGHBOURS)
+    near, goal = envelope.only(rows), cones.min() - _DEPTH * gap
+    reach = max(goal - outlook.centre[rows[:4]].mean(), gap / 2)  # the most that one row could rule out
+    window = _around(space, slope, context.rng, peak, reach, _WINDOW)
+    excess = near(window) - goal
+    high = np.argsort(-excess, kind="stable")[: np.count_nonzero(excess > 0)]
+    if gap <= 0 or len(high) == 0:
+        return None
+    window, excess = window[high], np.minimum(excess[high], _DEPTH * gap)
+    options = outlook.options(rows, window[:: -(-len(window) // _NEW)])
+    above = slope.rise(space, options.points, window) - (goal + excess)
+    gains = np.clip(-(options.upper[:, :, None] + above), 0.0, excess).sum(axis=2) / MORE
+    gains[:, : len(rows)] *= usable[rows] * _reliability(outlook.evidence, rows)
+    gains[:, len(rows) :] *= slope.rise(space, options.points[len(rows) :], near.points).min(axis=1) > 0
+    best = gains.max(axis=0)
+    return options.points[best.argmax()] if best.max() > 0 else None
+
+
+def _raise_leader(context: Context, outlook: Outlook, usable: Array, gap: float) -> Array | None:
+    """The point whose lower bound is best worth raising, if a trial there beats one spent on the envelope."""
+    evidence, slope = outlook.evidence, outlook.slope
+    tried, leader = outlook.tries > 0, outlook.lower.argmax()
+    promise = outlook.centre - 1.5 * outlook.noise / np.sqrt(np.maximum(outlook.tries, 1))
+    anchor = evidence.points[np.where(tried, promise, -math.inf).argmax()]
+    rise = np.where(tried, slope.rise(evidence.space, anchor[None], evidence.points)[0], math.inf)
+    rows = _lowest(rise, _NEIGHBOURS)
+    new = _around(evidence.space, slope, context.rng, anchor, 0.7 * rise[rows[:6]].max(), 2 * _NEW)
+    rows = np.union1d(rows, [leader])
+    options = outlook.options(rows, new)
+    price = max(gap, 0.0) / len(evidence.trials)  # about what a trial elsewhere takes off the gap
+    worth = (options.lower - MORE * (price / _PATIENCE)).max(axis=0)
+    worth[: len(rows)][~usable[rows]] = -math.inf
+    best = worth.argmax()
+    pays = (options.lower[:, best] - MORE[:, 0] * price).max() > outlook.lower[leader]
+    moves = best >= len(rows) or rows[best] != leader
+    return options.points[best] if pays or (moves and worth[best] > outlook.lower[leader]) else None
+
+
+def _without_slope(context: Context, outlook: Outlook, usable: Array) -> Array | None:
+    """Only a ceiling, or an upper bound at every point of a finite space, can close the gap."""
+    evidence, tries = outlook.evidence, outlook.tries
+    rows = np.flatnonzero(usable)
+    if len(rows) == 0:
+        return None
+    exhausted = evidence.rows >= evidence.space.size
+    declared = evidence.assumptions.value_range
+    if not exhausted and (declared is None or context.aim != PROVEN):
+        return None
+    # The leader is the row whose lower bound would be best after some times as many trials as so far.
+    ahead = min(int(np.searchsorted(MORE[:, 0], len(evidence.trials))), len(MORE) - 1)
+    leader = rows[outlook.options(rows, evidence.points[:0]).lower[ahead].argmax()]
+    if not exhausted:
+        share = 0.3 if evidence.space.size <= LISTABLE else 0.6
+        return evidence.points[leader] if tries[leader] < share * len(evidence.trials) else None
+    upper = np.where(usable | (~spent_rows(context) & (evidence.waiting == 0)), outlook.upper, -math.inf)
+    upper[leader] = -math.inf
+    tied = np.flatnonzero(upper == upper.max())
+    if upper.max() <= outlook.lower[leader]:
+        return evidence.points[leader]
+    rival = tied[(tries + evidence.failures)[tied].argmin()]
+    # A gap is a sum of two radii, which is least when the leader has the root of the others' squared counts.
+    others = math.sqrt(max(float(tries @ tries - tries[leader] ** 2), 0.0))
+    return evidence.points[leader if tries[leader] < (2 if outlook.range else 1) * others else rival]
+
+
+def _emptiest(context: Context) -> Array | None:
+    """A point far from all tried, pruned or not: a low slope prunes what would expose it."""
+    evidence = context.certifier.evidence
+    points = evidence.space.sample(context.rng, 16)
+    room = Envelope(evidence.space, evidence.points, np.zeros(evidence.rows), Slope(1.0))(points)
+    room[FailureMap.of(evidence).failing(points) | is_spent(context, points)] = -1.0
+    return points[room.argmax()] if room.max() >= 0 else None
+
+
+def _allowed(context: Context, point: Array, failures: FailureMap | None) -> bool:
+    return not (is_spent(context, point[None])[0] or (failures and failures.failing(point[None])[0]))
+
+
+def _reliability(evidence: Evidence, rows: Array) -> Array:
+    return (evidence.successes[rows] + 1) / (evidence.successes[rows] + evidence.failures[rows] + 1)
+
+
+def _lowest(values: Array, count: int) -> Array:
+    """The indices of up to ``count`` lowest finite values, in order."""
+    some = np.argpartition(values, count)[:count] if len(values) > count else np.arange(len(values))
+    some = some[np.isfinite(values[some])]
+    return some[np.argsort(values[some], kind="stable")]
+
+
+def _around(
+    space: Space, slope: Slope, rng: np.random.Generator, point: Array, rise: float, count: int
+) -> Array:
+    """``point``, and others from which L d to it is about ``rise``."""
+    per_axis = rise / (space.dim if isinstance(slope.value, tuple) else math.sqrt(space.dim))
+    step = np.minimum(per_axis / np.maximum(np.asarray(slope.value), 1e-100), 0.4)
+    points = space.perturb(rng, np.tile(point, (count, 1)), step)
+    points[0] = point
+    return points

@@ -72,12 +72,12 @@ def objective_jobs(budgets: dict[str, int], methods: Sequence[str], seeds: range
         for name, trials in budgets.items():
             for method in methods:
                 run = partial(objective_run, method, name, trials, seed)
-                yield Job(f"{_prefix(method, name, trials)}/{seed}", run)
+                yield Job(f"{prefix(method, name, trials)}/{seed}", run)
 
 
 def retested(store: Store, method: str, name: str, trials: int, kind: str) -> list[float]:
     """For each stored run, its recommendation's mean over the fresh seeds."""
-    return [float(np.mean(run["retests"][kind])) for run in store.records(_prefix(method, name, trials))]
+    return [float(np.mean(run["retests"][kind])) for run in store.records(prefix(method, name, trials))]
 
 
 def verdict(ours: Sequence[float], peers: dict[str, list[float]]) -> str:
@@ -99,7 +99,7 @@ def objectives_table(store: Store, budgets: dict[str, int]) -> str:
     return table(["objective", "trials", "`CGPSearcher()`", *(c[0] for c in PEER_COLUMNS), "loses to"], rows)
 
 
-def _prefix(method: str, name: str, trials: int) -> str:
+def prefix(method: str, name: str, trials: int) -> str:
     return f"objectives/{method}/{name}/{trials}"
 
 

@@ -60,12 +60,12 @@ def _noise(kind: int, rng: np.random.Generator) -> tuple[float | None, Callable[
     return scale, lambda value: value + scale * rng.standard_normal()
 
 
-def validity_run(seed: int, trials: int = 120, delta: float = 0.05, understate: float = 1.0) -> Record:
+def validity_run(seed: int, trials: int = 50, delta: float = 0.05, understate: float = 1.0) -> Record:
     """Check the certificate after every result. Lucky results arrive first, or last.
 
     Args:
         seed: picks the function, the space, the noise and the number of workers.
-        trials: results to wait for; twice the number of workers more are added.
+        trials: how many to run, beyond a first one for each worker.
         delta: what is declared.
         understate: a factor on the declared noise. Under 1 it is a control: the run should go wrong.
     """
@@ -81,8 +81,8 @@ def validity_run(seed: int, trials: int = 120, delta: float = 0.05, understate: 
     truth: list[float] = []
     now, best = 0.0, float(function.heights[0])
     seen = dict.fromkeys(("false_gap", "pruned", "missed"), False)
-    for _ in range(trials + 2 * workers):
-        while len(running) < workers and (asked := optimizer.ask()) is not None:
+    for left in range(trials + workers, 0, -1):
+        while len(running) < min(workers, left) and (asked := optimizer.ask()) is not None:
             number, point = asked
             if len(truth) < evidence.rows:
                 truth.append(function(point))

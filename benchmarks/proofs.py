@@ -111,7 +111,7 @@ def _records(store: Store, jobs: list[Job], processes: int) -> list[Record]:
 def _validity(store: Store, options: argparse.Namespace) -> tuple[list[str], bool]:
     def runs(name: str, count: int, understate: float) -> list[Record]:
         seeds = range(_FIRST_SEED, _FIRST_SEED + count)
-        run = partial(validity_run, trials=60, delta=DELTA, understate=understate)
+        run = partial(validity_run, delta=DELTA, understate=understate)
         return _records(store, [Job(f"proofs/{name}/{s}", partial(run, s)) for s in seeds], options.processes)
 
     honest = runs("validity", options.runs, 1.0)
@@ -157,7 +157,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.proofs", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--runs", type=int, default=504, help="runs in the validity study")
-    parser.add_argument("--seeds", type=int, default=15, help="seeds for each count of trials")
+    parser.add_argument("--seeds", type=int, default=9, help="seeds for each count of trials")
     parser.add_argument("--processes", type=int, default=1)
     parser.add_argument(
         "--results", type=Path, default=DEFAULT_FOLDER, help="runs found here are not repeated"

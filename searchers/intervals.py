@@ -12,7 +12,7 @@ from searchers.assumptions import Assumptions
 from searchers.space import Array
 
 # Mixing precision of the normal mixture. For shares from 1e-5 to 1e-2, the radius at every count from 1 to
-# 1,000 is within 12% of what the best precision for that count would give.
+# 1,000 is within 18% of what the best precision for that count would give.
 _RHO = 0.25
 _EARLY_ROWS = 24.0  # about half of delta goes to this many first rows
 _RESTARTS = 0.05  # the part of delta kept for series that follow an interrupted one

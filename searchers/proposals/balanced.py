@@ -21,6 +21,7 @@ _PROBE_EVERY = 16  # one trial in this many may go where trials have been failin
 _LEADER_EVERY = 3  # the most often that the leader is considered
 _NEIGHBOURS = 20  # rows that a local decision looks at
 _WINDOW = 64  # points at which it measures the envelope
+_CONES = 128  # cones that it measures it with
 _NEW = 16  # new points that it weighs
 _DEPTH = 0.3  # how much of the gap it tries to shave off the peak
 _PATIENCE = 3.0  # a leader is chosen as if trials were this many times cheaper, as they will be
@@ -120,11 +121,13 @@ def _lower_peak(
 ) -> Array | None:
     """The replicate or new point that takes most, per trial, off the top of the envelope around ``peak``."""
     space, slope = envelope.space, outlook.slope
-    rows = _lowest(cones, _NEIGHBOURS)
-    near, goal = envelope.only(rows), cones.min() - _DEPTH * gap
+    lowest = _lowest(cones, _CONES)
+    rows, near, goal = lowest[:_NEIGHBOURS], envelope.only(lowest), cones.min() - _DEPTH * gap
     reach = max(goal - outlook.centre[rows[:4]].mean(), gap / 2)  # the most that one row could rule out
     window = _around(space, slope, context.rng, peak, reach, _WINDOW)
     excess = near(window) - goal
+    if len(lowest) == _CONES:  # away from the peak, the cones left out may have covered the window already
+        excess = np.minimum(excess, cones[lowest[-1]] - slope.rise(space, peak[None], window)[0] - goal)
     high = np.argsort(-excess, kind="stable")[: np.count_nonzero(excess > 0)]
     if gap <= 0 or len(high) == 0:
         return None

@@ -31,7 +31,7 @@ class Peaks:
         effort: int,
         hints: Array,
     ) -> Array:
-        """Points with finite scores, best first, from about ``effort`` scores. ``hints`` are looked at too."""
+        """Points with finite scores, best first, from about ``effort`` scores. ``hints`` are scored too."""
         if space.size <= 4 * effort:
             points = space.everything()
             scores = score(points)

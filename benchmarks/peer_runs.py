@@ -1,7 +1,5 @@
-"""The peers' half of the benchmark: `python -m benchmarks.peer_runs --tables FOLDER --jobs 2`."""
+"""The peers' half of the benchmark."""
 
-import argparse
-import sys
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
@@ -10,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.peer_stoppers import STOPPERS
 from benchmarks.peers import PEERS, tpe
-from benchmarks.store import DEFAULT_FOLDER, Job, Record, Store, run_jobs
+from benchmarks.store import Job, Record
 from benchmarks.tables import table_names
 from benchmarks.tasks import get_task
 
@@ -105,21 +103,3 @@ def peer_jobs(tables: Path | None, seeds: int = SEEDS, first_seed: int = FIRST_S
 def _warm_up(peer: str) -> None:
     """Run a peer just past its random start, so that its lazy imports are not timed."""
     PEERS[peer](get_task("cone"), 12, 0)
-
-
-def main(argv: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(description="Run the peers. Runs that are already stored are skipped.")
-    parser.add_argument("--tables", type=Path, help="folder of real tables; without it, functions only")
-    parser.add_argument("--results", type=Path, default=DEFAULT_FOLDER, help="default: %(default)s")
-    parser.add_argument("--jobs", type=int, default=1, help="processes to use; default: %(default)s")
-    parser.add_argument("--seeds", type=int, default=SEEDS, help="default: %(default)s")
-    parser.add_argument("--first-seed", type=int, default=FIRST_SEED, help="default: %(default)s")
-    args = parser.parse_args(argv)
-    failed = run_jobs(peer_jobs(args.tables, args.seeds, args.first_seed), Store(args.results), args.jobs)
-    if failed:
-        print(f"{len(failed)} runs failed: {', '.join(failed)}", file=sys.stderr)
-    return 1 if failed else 0
-
-
-if __name__ == "__main__":
-    sys.exit(main())

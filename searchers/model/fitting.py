@@ -13,12 +13,12 @@ from scipy.spatial.distance import cdist
 from searchers.model.gp import Inputs, Kernel, cholesky, trend
 from searchers.space import Array
 
-# Log-normal priors (median, spread of the log) on the variances smooth, rough, own and noise.
-_VARIANCES = np.array([[1.0, 1.0], [0.05, 1.5], [0.003, 2.0], [0.03, 3.0]])
-_LEAST = np.array([0.05, 1e-4, 1e-6, 1e-7])
+# Log-normal priors (median, spread of the log) on the variances smooth, rough, own, additive and noise.
+_VARIANCES = np.array([[0.5, 1.0], [0.07, 1.5], [0.004, 2.0], [0.1, 1.5], [0.03, 3.0]])
+_LEAST = np.array([0.1, 1e-4, 1e-6, 1e-4, 1e-7])
 # Log length scales share a common part, so that weak data pull them together instead of apart.
 _LENGTH = 0.3
-_COMMON_SPREAD = 0.7
+_COMMON_SPREAD = 0.5
 _OWN_SPREAD = 0.6
 _TAIL = 4.0
 EXACT_NOISE = 1e-9
@@ -46,9 +46,11 @@ class Data:
 
 
 def to_kernel(theta: Array, data: Data) -> Kernel:
-    """``theta`` holds the log of each axis's length scale, then of the four variances."""
-    smooth, rough, own, noise = np.exp(theta[-4:]).tolist()
-    return Kernel(np.exp(theta[:-4])[data.axis_of], smooth, rough, own, EXACT_NOISE if data.exact else noise)
+    """``theta`` holds the log of each axis's length scale, then of the five variances."""
+    smooth, rough, own, additive, noise = np.exp(theta[-5:]).tolist()
+    return Kernel(
+        np.exp(theta[:-5])[data.axis_of], smooth, rough, own, additive, EXACT_NOISE if data.exact else noise
+    )
 
 
 def log_likelihood(theta: Array, data: Data) -> tuple[float, Array]:
@@ -60,6 +62,8 @@ def log_likelihood(theta: Array, data: Data) -> tuple[float, Array]:
     ramp = (1 + s) * decay
     smooth = ramp + s * s * decay / 3
     covariance = kernel.smooth * smooth + kernel.rough * decay + trend(data.inputs, data.inputs)
+    additive = kernel.additive * data.inputs.effects @ data.inputs.effects.T
+    covariance += additive
     covariance[np.diag_indices(n)] += kernel.own + kernel.noise * data.weight
     factor = cholesky(covariance)
     alpha = lapack.dpotrs(factor, data.y, lower=True)[0]
@@ -76,16 +80,17 @@ def log_likelihood(theta: Array, data: Data) -> tuple[float, Array]:
         kernel.smooth * np.vdot(w, smooth),
         kernel.rough * np.vdot(w, decay),
         kernel.own * w.trace(),
+        np.vdot(w, additive),
         0.0 if data.exact else kernel.noise * w.diagonal() @ data.weight,
     ]
-    by_axis = np.bincount(data.axis_of, by_column, len(theta) - 4)
+    by_axis = np.bincount(data.axis_of, by_column, len(theta) - 5)
     return float(value), np.concatenate([by_axis, 0.5 * np.array(by_variance)])
 
 
 def _log_prior(theta: Array, centre: Array) -> tuple[float, Array]:
     off = theta - centre
-    common, variances = off[:-4].mean(), off[-4:] / _VARIANCES[:, 1]
-    own = (off[:-4] - common) / _OWN_SPREAD
+    common, variances = off[:-5].mean(), off[-5:] / _VARIANCES[:, 1]
+    own = (off[:-5] - common) / _OWN_SPREAD
     # Student tails let an irrelevant axis take a very long scale.
     value = -(_TAIL + 1) / 2 * np.log1p(own**2 / _TAIL).sum()
     value -= 0.5 * (common / _COMMON_SPREAD) ** 2 + 0.5 * variances @ variances

@@ -11,13 +11,14 @@ from searchers.claim import MODEL, Claim
 from searchers.failures import FailureMap
 from searchers.model.climb import climb
 from searchers.model.gp import cholesky
-from searchers.model.surrogate import Model, Surrogate, checkpoints, first_phase, leader
+from searchers.model.surrogate import Model, Surrogate, checkpoints, leader
 from searchers.space import Array
 
-_HOLD = 0.7
+_HOLD = 0.85  # a reading counts until the results it rests on are this share of all
 _RIVALS = 256
 _DRAWS = 400
-_WIDEN = 1.0
+# A kernel fitted to n results is overconfident, the more so the fewer they are: widen by 1 + this / n.
+_SMALL_SAMPLE = 32
 
 
 class ModelGap:
@@ -94,16 +95,15 @@ class ModelGap:
                 self._readings[n] = math.inf, None
             else:
                 failures = FailureMap.of(self.evidence, n)
-                self._readings[n] = reading(
-                    self.surrogate.model(n), failures, self.evidence.assumptions.delta
-                )
+                gap, rival = reading(self.surrogate.model(n), failures, self.evidence.assumptions.delta)
+                self._readings[n] = gap * (1 + _SMALL_SAMPLE / n), rival
         return self._readings[n]
 
     def _too_early(self, n: int) -> bool:
         """Too few results to judge by, or too few that rise above a flat floor."""
         space = self.evidence.space
         rows, values = (column[:n] for column in self.evidence.results)
-        if n < 2 * max(first_phase(space), 5):
+        if n < 16 + 4 * min(space.dim, 16):
             return True
         configs = len(np.unique(rows))
         return configs < space.size and len(np.unique(rows[values > values.min()])) < min(8, space.size / 2)
@@ -131,7 +131,7 @@ def reading(model: Model, failures: FailureMap, delta: float) -> tuple[float, Ar
         ]
     mean, covariance = posterior.joint(at_best + model.features(points))
     covariance[np.diag_indices(len(mean))] += 1e-9
-    draws = mean[:, None] + _WIDEN * cholesky(covariance) @ rng.standard_normal((len(mean), _DRAWS))
+    draws = mean[:, None] + cholesky(covariance) @ rng.standard_normal((len(mean), _DRAWS))
     regret = draws.max(axis=0) - draws[0]
     # Beyond what the draws resolve, extend their upper tail as a Gaussian one.
     middle, high = np.quantile(regret, [0.5, 0.95])

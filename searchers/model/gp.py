@@ -3,10 +3,11 @@
 Glossary:
     z       features, shape (n, columns); ``axis_of`` gives the axis behind each column
     s       root 5 times the distance between two rows of z, each axis divided by its length scale
-    k       (smooth (1 + s + s^2 / 3) + rough) exp(-s) + own [s = 0] + a trend
+    k       (smooth (1 + s + s^2 / 3) + rough) exp(-s) + own [s = 0] + additive <e, e'> + a trend
 
 That is a Matern 5/2 kernel, plus a Matern 1/2 kernel for kinks and sharp peaks, plus a part of the true
-value that a config shares with no other. The trend is a constant and a bowl over the space.
+value that a config shares with no other, plus a sum of one effect for each axis (e holds their basis
+functions). The trend is a constant and a bowl over the space.
 """
 
 from __future__ import annotations
@@ -26,12 +27,13 @@ BOWL_VARIANCE = 0.1
 
 @dataclass(frozen=True)
 class Kernel:
-    """Hyperparameters: a length scale for each column of z, and four variances."""
+    """Hyperparameters: a length scale for each column of z, and five variances."""
 
     lengths: Array
     smooth: float
     rough: float
     own: float
+    additive: float
     noise: float
 
     def __call__(self, a: Inputs, b: Inputs) -> Array:
@@ -43,28 +45,32 @@ class Kernel:
         k += self.smooth + self.rough
         k[s == 0] += self.own
         k *= np.exp(np.negative(s, out=s), out=s)
+        k += (self.additive * a.effects) @ b.effects.T
         k += trend(a, b)
         return k
 
     def variance(self, a: Inputs) -> Array:
-        return self.smooth + self.rough + self.own + LEVEL_VARIANCE + BOWL_VARIANCE * a.bowl**2
+        additive = self.additive * np.einsum("ij,ij->i", a.effects, a.effects)
+        return self.smooth + self.rough + self.own + additive + LEVEL_VARIANCE + BOWL_VARIANCE * a.bowl**2
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """Points as the model sees them: features, and how far each lies toward the edges of the space."""
+    """Points as the model sees them: features z, basis functions e, and nearness to the edges."""
 
     z: Array
+    effects: Array
     bowl: Array
 
     def __len__(self) -> int:
         return len(self.z)
 
     def __getitem__(self, rows: Array | slice | list[int]) -> Inputs:
-        return Inputs(self.z[rows], self.bowl[rows])
+        return Inputs(self.z[rows], self.effects[rows], self.bowl[rows])
 
     def __add__(self, other: Inputs) -> Inputs:
-        return Inputs(np.vstack([self.z, other.z]), np.append(self.bowl, other.bowl))
+        effects = np.vstack([self.effects, other.effects])
+        return Inputs(np.vstack([self.z, other.z]), effects, np.append(self.bowl, other.bowl))
 
 
 def trend(a: Inputs, b: Inputs) -> Array:

@@ -12,17 +12,14 @@ from searchers.evidence import Evidence
 from searchers.model.features import Features
 from searchers.model.fitting import Data, fit
 from searchers.model.gp import Kernel, Posterior
+from searchers.model.pooling import pool
 from searchers.model.warp import Warp
-from searchers.noise import ROUNDING, agreement_is_telling
 from searchers.space import Array, Space
-
-MOST_CONFIGS = 400  # the model's cost is cubic in this
-_NOISE_PRIOR = 4.0  # replicates that the common noise level is worth, against a config's own
 
 
 def first_phase(space: Space) -> int:
     """How many points are spread over the space before a model is fitted."""
-    return int(min(8 + 2 * min(space.dim, 16), space.size))
+    return int(min(8 + min(space.dim, 32), space.size))
 
 
 def checkpoints(n: int) -> list[int]:
@@ -45,6 +42,7 @@ class Model:
     data: Data
     kernel: Kernel
     warp: Warp
+    strays: int  # diverged results that were left out
 
     @cached_property
     def posterior(self) -> Posterior:
@@ -80,41 +78,13 @@ class Surrogate:
         mark = checkpoints(n)[-1]
         if mark not in self._fits:
             warp = Warp.of(self.evidence.results[1][:mark], first_phase(self.evidence.space))
-            self._fits[mark] = warp, fit(self._data(mark, warp)[1], self.features.unordered)
+            self._fits[mark] = (
+                warp,
+                fit(pool(self.evidence, self.features, mark, warp)[1], self.features.unordered),
+            )
         warp, kernel = self._fits[mark]
-        rows, data = self._data(n, warp)
+        rows, data, strays = pool(self.evidence, self.features, n, warp)
         points = self.evidence.points[rows]
-        model = Model(self.evidence.space, self.features, rows, points, data, kernel, warp)
+        model = Model(self.evidence.space, self.features, rows, points, data, kernel, warp, strays)
         self._latest = n, model
         return model
-
-    def _data(self, n: int, warp: Warp) -> tuple[Array, Data]:
-        row_of, raw = (column[:n] for column in self.evidence.results)
-        values = np.minimum(warp(raw), 1e6)  # a new best can dwarf the scale until the next checkpoint
-        count = np.bincount(row_of)
-        mean = np.bincount(row_of, values) / np.maximum(count, 1)
-        squares = np.bincount(row_of, (values - mean[row_of]) ** 2)
-        rows = _choose(np.flatnonzero(count), mean, count)
-        squares[squares <= count * ROUNDING**2] = 0.0
-        count, mean, squares = count[rows], mean[rows], squares[rows]
-        total, freedom = float(squares.sum()), int((count - 1).sum())
-        declared = self.evidence.assumptions.noise
-        exact = total == 0 and (declared == 0 or (declared is None and agreement_is_telling(freedom, mean)))
-        relative = squares * freedom / total if total else count - 1
-        weight = (_NOISE_PRIOR + relative) / (_NOISE_PRIOR + count - 1) / count
-        inputs = self.features(self.evidence.points[rows])
-        return rows, Data(inputs, self.features.axis_of, mean, weight, total, freedom, exact)
-
-
-def _choose(rows: Array, mean: Array, count: Array) -> Array:
-    """At most ``MOST_CONFIGS`` rows: the best, the most repeated, the first (most spread) and the latest."""
-    if len(rows) <= MOST_CONFIGS:
-        return rows
-    eighth = MOST_CONFIGS // 8
-    keep = np.zeros(len(rows), dtype=bool)
-    keep[: 3 * eighth] = True
-    keep[np.argpartition(-mean[rows], eighth // 2)[: eighth // 2]] = True
-    repeated = np.argpartition(-count[rows], 2 * eighth)[: 2 * eighth]
-    keep[repeated[count[rows][repeated] > 1]] = True
-    keep[np.flatnonzero(~keep)[keep.sum() - MOST_CONFIGS :]] = True
-    return rows[keep]

@@ -8,7 +8,9 @@ import numpy as np
 
 from searchers.space import Array
 
-_CLIFF = 30.0
+_CLIFF = 30.0  # a result this many times further from the best than the one before lies beyond a cliff
+_STEEP = 5.0  # the knee is at most this many times further from the best than the upper quartile
+_DIVERGED = 5.0
 
 
 @dataclass(frozen=True)
@@ -16,38 +18,45 @@ class Warp:
     """Linear above ``knee``. Below it values level off, never more than ``depth`` lower.
 
     A diverged run then counts as bad, not as a million times worse than bad, and differences among good
-    configs, which are what a gap measures, keep their units.
+    configs, which are what a gap measures, keep their units. The knee maps to 0 and the best result to 2.
     """
 
     knee: float
     depth: float
-    centre: float = 0.0
-    scale: float = 1.0
 
     @classmethod
     def of(cls, values: Array, first: int) -> Warp:
-        """From results in the order they came, of which the ``first`` were spread over the space."""
+        """From results in the order they came, of which the ``first`` were spread over the space.
+
+        The knee is the median of those first results. One taken from all results would rise as the search
+        closes in, until the model saw nothing but its own basin and was sure of it.
+        """
         top = float(values.max())
-        knee = max(float(np.median(values[:first])), float(np.quantile(values, 0.25)))
         drops = np.unique(top - values)[1:]
         if len(drops) == 0:
             return cls(top, 1.0)
-        # When most runs diverge the median is one of them, and lies beyond a cliff.
+        quartile, median = np.quantile(top - values[:first], [0.25, 0.5], method="higher").tolist()
+        depth = min(median, _STEEP * quartile) or median or float(np.median(drops))
+        # When most runs diverge even the quartile is one of them, and lies beyond a cliff.
         cliffs = np.flatnonzero(drops[1:] > _CLIFF * drops[:-1])
-        cliffs = cliffs[(cliffs >= max(2, len(drops) // 10)) & (drops[cliffs] < top - knee)]
+        cliffs = cliffs[(cliffs >= max(2, len(drops) // 10)) & (drops[cliffs + 1] <= depth)]
         if len(cliffs):
-            knee = top - float(drops[cliffs[-1]])
-        bent = cls(knee, top - knee if knee < top else float(np.quantile(drops, 0.25)))
-        warped = bent(values) / bent.depth
-        return cls(knee, bent.depth, float(warped.mean()) * bent.depth, float(warped.std()) * bent.depth)
+            depth = float(drops[cliffs[0]])
+        return cls(top - depth, depth)
+
+    @property
+    def scale(self) -> float:
+        """Metric units in one warped unit, above the knee."""
+        return self.depth / 2
 
     def __call__(self, values: Array) -> Array:
-        above = values - self.knee
-        return (
-            np.where(above >= 0, above, self.depth * np.tanh(above / self.depth)) - self.centre
-        ) / self.scale
+        above = (values - self.knee) / self.depth
+        return 2 * np.where(above >= 0, above, np.tanh(above))
+
+    def diverged(self, values: Array) -> Array:
+        """Whether each value is so far below the knee that it is a different kind of result."""
+        return values < self.knee - _DIVERGED * self.depth
 
     def undo(self, warped: Array | float) -> Array:
-        above = np.asarray(warped) * self.scale + self.centre
-        below = self.depth * np.arctanh(np.clip(above / self.depth, -0.999, 0.0))
-        return self.knee + np.where(above >= 0, above, below)
+        above = np.asarray(warped) / 2
+        return self.knee + self.depth * np.where(above >= 0, above, np.arctanh(np.clip(above, -0.999, 0.0)))

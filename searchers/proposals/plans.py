@@ -64,4 +64,6 @@ class Hybrid(Plan):
             return probe
         if context.aim != MODEL and len(evidence.trials) % 2:
             return self.first_of(context, "balanced", "spread")
+        if context.certifier.assumptions.slope is not None:
+            return self.first_of(context, "refine", "balanced", "spread")
         return self.first_of(context, "refine", "spread")

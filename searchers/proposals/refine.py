@@ -13,33 +13,53 @@ from searchers.model.surrogate import leader
 from searchers.proposals.base import Context, State, is_spent
 from searchers.space import Array
 
-_BOLDNESS = (1.0, 2.0, 3.0, 0.5, 2.0, 4.0)  # standard deviations of optimism, taken in turn
-_PROBE_EVERY = 17
+# Each turn: how to find candidates, and the standard deviations of optimism with which to choose. Two
+# kinds of turn do not trust the model: "near" finds a peak sharper than it believes in, and "cover" a
+# basin that it has ruled out.
+_TURNS = (
+    ("climb", 1.0),
+    ("climb", 3.0),
+    ("near", 2.5),
+    ("climb", 2.0),
+    ("cover", 8.0),
+    ("climb", 0.5),
+    ("climb", 4.5),
+    ("climb", 1.5),
+    ("climb", 3.0),
+    ("near", 2.5),
+    ("climb", 2.0),
+    ("cover", 8.0),
+)
+_PROBE_EVERY = 17  # one turn in this many may go where trials have been failing
 _MOST_RUNNING = 256
 
 
 class Refine:
-    """GP-UCB with a cycling weight, inside the active set when a slope is declared."""
+    """GP-UCB on the difference from the recommended config, inside the active set if a slope is declared.
+
+    It offers nothing on a turn that should cover the space, which is left to the next rule.
+    """
 
     def __init__(self) -> None:
         self._turn = 0
 
     def propose(self, context: Context) -> Array | None:
         certifier, evidence = context.certifier, context.certifier.evidence
+        space = evidence.space
         if evidence.n_results < 2 or np.ptp(evidence.results[1]) == 0:
             return None
         self._turn += 1
-        boldness = _BOLDNESS[self._turn % len(_BOLDNESS)]
+        kind, boldness = _TURNS[self._turn % len(_TURNS)]
+        pruning = certifier.assumptions.slope is not None and not certifier.contradiction(ESTIMATED)
+        if kind == "cover" and not pruning and evidence.rows < space.size / 2:
+            return None
         model = certifier.surrogate.model()
-        running = list(evidence.running.values())[-_MOST_RUNNING:]
-        posterior = model.expecting(evidence.points[running])
+        posterior = model.expecting(evidence.points[list(evidence.running.values())[-_MOST_RUNNING:]])
         fitted, spread = posterior.fitted()
         best = leader(posterior)
         at_best = model.data.inputs[[best]]
         failures = FailureMap.of(evidence) if self._turn % _PROBE_EVERY else None
-        bounds = None
-        if certifier.assumptions.slope and not certifier.contradiction(ESTIMATED):
-            bounds = certifier.bounds(ESTIMATED)
+        bounds = certifier.bounds(ESTIMATED) if pruning else None
 
         def threat(points: Array) -> Array:
             mean, variance, shared = posterior.against(model.features(points), at_best)
@@ -50,17 +70,22 @@ class Refine:
                 values[bounds.envelope(points) < bounds.lower[bounds.leader]] = -math.inf
             return values
 
-        near = model.points[np.argsort(-(fitted + boldness * np.sqrt(spread)), kind="stable")[:12]]
-        points, scores = climb(evidence.space, threat, context.rng, near=near, effort=144)
-        points = points[np.isfinite(scores)]
-        points = points[~is_spent(context, points)]
-        if len(points) == 0:
+        local = kind == "near" and space.continuous.any()
+        if local:
+            points = space.perturb(context.rng, model.points[[best] * 4], 0.15 * 0.1 ** context.rng.random())
+            scores = threat(points)
+        else:
+            near = model.points[np.argsort(-(fitted + boldness * np.sqrt(spread)), kind="stable")[:12]]
+            points, scores = climb(space, threat, context.rng, near=near, effort=144)
+        usable = np.isfinite(scores) & ~is_spent(context, points)
+        if not usable.any():
             return None
-        if model.data.exact:
-            return points[0]
+        rival = points[usable][scores[usable].argmax()]
+        if model.data.exact or local:
+            return rival
         # The gap is a difference, so measure whichever side of it is less certain.
-        variance = posterior.predict(model.features(points[:1]))[1][0]
-        return model.points[best] if spread[best] > variance else points[0]
+        variance = posterior.predict(model.features(rival[None]))[1][0]
+        return model.points[best] if spread[best] > variance else rival
 
     def state(self) -> State:
         return {"turn": self._turn}

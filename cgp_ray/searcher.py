@@ -265,7 +265,11 @@ class CGPSearcher(Searcher):
         except Exception as error:
             if run:  # Tune would log this and start afresh, over the experiment that the user wants back
                 cause = str(error).replace(str(checkpoint_dir), run.folder)
-                self._failed_resume = f"The experiment cannot be resumed, and was left as it is. {cause}"
+                self._failed_resume = (
+                    f"The experiment cannot be resumed, and was left as it is. {cause} To keep its "
+                    "results without that file, pass tune.ExperimentAnalysis(its folder) to a new searcher's "
+                    "add_evaluated_trials."
+                )
                 run.free_limiters()
             raise
 
@@ -289,7 +293,7 @@ class CGPSearcher(Searcher):
         if not self._target_in_use:
             self._target, self._target_in_use = target, True
         study = self._study
-        ending = study and study.check(target)
+        ending = study.check(target) if study else None
         if study is None or ending is None or (target.drain and study.evidence.running):
             return False
         self._target = target

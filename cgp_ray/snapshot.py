@@ -55,7 +55,9 @@ class Snapshot:
             # The state of a proposal rule can be wrong in ways that would show only many trials later.
             if data["checksum"] != _checksum(data):
                 raise ValueError("it does not match its checksum, so it was damaged or edited after saving")
-            study = record and Study.from_json(data["study"], replace(record, problem=adopt(record.problem)))
+            study = None
+            if record is not None:
+                study = Study.from_json(data["study"], replace(record, problem=adopt(record.problem)))
             return cls(
                 tokens=[str(token) for token in data["tokens"]],
                 experiment=Experiment.from_json(data["experiment"]),

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from ray import tune
+from ray.tune.impl.placeholder import create_resolvers_map, inject_placeholders
 from ray.tune.search import sample
 
 from cgp_ray import CGPSearcher
@@ -203,6 +204,18 @@ def own_sampler():
 def test_what_cannot_be_searched_is_refused_with_its_key_and_a_way_out(entry, way_out):
     with pytest.raises(ValueError, match=re.escape('config["model"][1]') + ".*" + re.escape(way_out)):
         CGPSearcher().set_search_properties("score", "max", {"model": [0, entry]})
+
+
+def test_a_state_with_tunes_placeholders_needs_the_space_again(tmp_path):
+    old, restored = CGPSearcher(), CGPSearcher()
+    old.set_search_properties(
+        "score", "max", inject_placeholders({"f": tune.choice([min, max])}, create_resolvers_map())
+    )
+    assert isinstance(old.suggest("a"), dict)
+    old.save(tmp_path / "state")
+    restored.restore(tmp_path / "state")
+    with pytest.raises(RuntimeError, match=r"to Tuner\.restore too"):
+        restored.suggest("b")
 
 
 def test_sample_from_gets_one_warning_and_runs_for_each_trial():

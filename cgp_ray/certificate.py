@@ -237,8 +237,8 @@ class Certificate:
             raise ValueError(f"best_point is {row}, which is not one of its points")
         if not isinstance(config, dict | None) or not isinstance(claim["refuted"], bool):
             raise ValueError("best_config must be a config or null, and refuted true or false")
-        if not isinstance(claim["notes"], list):
-            raise ValueError("notes must be a list")
+        if not isinstance(claim["notes"], list) or not all(isinstance(each, str) for each in claim["notes"]):
+            raise ValueError("notes must be a list of strings")
         low, high = claim["interval"]
         region, corners = _region_from_json(claim, record)
         return cls(
@@ -257,7 +257,7 @@ class Certificate:
             refuted=claim["refuted"],
             reason=claim["reason"],
             epsilon=None if claim["epsilon"] is None else number("epsilon", claim["epsilon"], "0 or more"),
-            notes=tuple(str(note) for note in claim["notes"]),
+            notes=tuple(claim["notes"]),
             _record=record,
             _row=row,
             _corners=corners,

@@ -102,7 +102,8 @@ def learned(certifier: Certifier) -> str:
     said = []
     if assumptions.slope is None and slope is not None:
         steepest = max(slope.value) if isinstance(slope.value, tuple) else slope.value
-        said.append(f"slope {steepest:.4g}, after {certifier.learned.doublings} doublings")
+        doublings = certifier.learned.doublings
+        said.append(f"slope {steepest:.4g}, after {doublings} doubling{'' if doublings == 1 else 's'}")
     if assumptions.noise is None and math.isfinite(noise := learned_noise(certifier.evidence)):
         said.append(f"noise {noise:.4g}")
     return f"Learned from the results: {'; '.join(said) or 'nothing yet'}."

@@ -26,7 +26,7 @@ from searchers.space import Array, Category, Real, Space
 DELTA = 0.05
 _FIRST_SEED = 1000  # the rule's constants were chosen on lower seeds
 _MOST_TRIALS = 4000
-_CONTROL = 0.25  # the share of the true noise that the control runs declare
+_CONTROL = 0.02  # the share of the true noise that the control runs declare
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ def _validity(store: Store, options: argparse.Namespace) -> tuple[list[str], boo
         return _records(store, [Job(f"proofs/{name}/{s}", partial(run, s)) for s in seeds], options.processes)
 
     honest = runs("validity", options.runs, 1.0)
-    groups = {f"{n} workers": [run for run in honest if run["workers"] == n] for n in WORKERS}
+    groups = {f"{n} at a time": [run for run in honest if run["workers"] == n] for n in WORKERS}
     groups |= {"all": honest, "control": runs("control", max(options.runs // 16, 20), _CONTROL)}
     keys = ("wrong", "missed", "refuted")
     lines = [
@@ -157,7 +157,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.proofs", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--runs", type=int, default=504, help="runs in the validity study")
-    parser.add_argument("--seeds", type=int, default=9, help="seeds for each count of trials")
+    parser.add_argument("--seeds", type=int, default=21, help="seeds for each count of trials")
     parser.add_argument("--processes", type=int, default=1)
     parser.add_argument(
         "--results", type=Path, default=DEFAULT_FOLDER, help="runs found here are not repeated"

@@ -112,9 +112,11 @@ def arm_run(arm: Arm, task: Task, trials: int, seed: int) -> Record:
 
 
 def _best(optimizer: Optimizer, task: Task) -> dict[str, Any]:
-    row = optimizer.claim().row
+    """The printed algorithms answer with the best mean; ours, with the config its certificate is about."""
+    evidence = optimizer.evidence
+    row = int(evidence.mean.argmax()) if optimizer.rule_name == "paper" else optimizer.claim().row
     assert row is not None
-    return _config_at(task, optimizer.evidence.points[row])
+    return _config_at(task, evidence.points[row])
 
 
 def _volume(optimizer: Optimizer) -> float:

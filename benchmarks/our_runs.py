@@ -59,7 +59,8 @@ def our_run(method: str, task_name: str, seed: int, tables: Path | None) -> Reco
     wanted = search_tasks(tables).get(task_name, 0) if variant == "auto" else 0
     epsilons = EPSILONS if task_name in stopping_tasks(tables) else ()
     stoppers = {epsilon: CertificateStopper(searcher, epsilon * task.scale) for epsilon in epsilons}
-    stops, regrets = [], {}
+    stops: list[Record] = []
+    regrets = {}
     with contextlib.redirect_stdout(io.StringIO()):
         for count in finished_trials(searcher, task, seed, STOPPING_CAP, workers):
             if count in CHECKPOINTS and count <= wanted:

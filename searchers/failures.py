@@ -24,14 +24,19 @@ class FailureMap:
     strikes: Array
 
     @classmethod
-    def of(cls, evidence: Evidence, n_results: int | None = None) -> FailureMap:
-        """The map as it is now, or as it was when the ``n_results``-th success came."""
+    def of(cls, evidence: Evidence, n_results: int | None = None, lost: Array | None = None) -> FailureMap:
+        """The map as it is now, or as it was when the ``n_results``-th success came.
+
+        The rows in ``lost`` count as if their results had been failures.
+        """
         successes, failures = evidence.successes, evidence.failures
         if n_results is not None and evidence.setbacks:
             successes = np.bincount(evidence.results[0][:n_results], minlength=evidence.rows)
             failed_rows = [row for row, before in evidence.setbacks if before < n_results]
             failures = np.bincount(np.array(failed_rows, dtype=int), minlength=evidence.rows)
         strikes = np.where(successes > 0, 0, failures)
+        if lost is not None:
+            strikes[lost] = successes[lost] + failures[lost]
         rows = np.flatnonzero(successes + failures > 0) if strikes.any() else np.empty(0, dtype=int)
         if len(rows) > 2 * _RECENT:
             failed = strikes[rows] > 0
@@ -45,7 +50,7 @@ class FailureMap:
         """
         if len(self.points) == 0:
             return np.zeros(len(points), dtype=bool)
-        apart = distance(self.space, points, self.points)
+        apart = distance(self.space, points, self.points) + 1e-9 * (self.strikes > 0)  # ties go to successes
         nearest = self.strikes[apart.argmin(axis=1)]
         k = min(3, len(self.points))
         around = self.strikes[np.argpartition(apart, k - 1, axis=1)[:, :k]].sum(axis=1)

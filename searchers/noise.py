@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.special import chdtri, lambertw
+from scipy.special import chdtri
 
 from searchers.evidence import Evidence
 from searchers.space import Array
 
 # Two results this close, relative to their size, differ only by rounding.
-ROUNDING = 1e-9
+_ROUNDING = 1e-14
 _FEWEST_REPLICATES = 3
 
 
@@ -19,7 +19,7 @@ def _pooled(evidence: Evidence) -> tuple[float, int]:
     """The squared deviations of replicates from their rows' means, and the degrees of freedom."""
     rows = np.flatnonzero(evidence.count > 1)
     squares, count = evidence.squares[rows], evidence.count[rows]
-    real = squares > count * (ROUNDING * evidence.mean[rows]) ** 2
+    real = squares > count * (_ROUNDING * evidence.mean[rows]) ** 2
     return float(squares[real].sum()), int((count - 1).sum())
 
 
@@ -31,19 +31,6 @@ def learned_noise(evidence: Evidence) -> float:
     if squares == 0 and not agreement_is_telling(freedom, evidence.mean[evidence.count > 0]):
         return math.inf
     return math.sqrt(squares / chdtri(freedom, 0.8))
-
-
-def smallest_noise(evidence: Evidence) -> float:
-    """The least sub-Gaussian scale that the replicates allow, wrong with a chance under delta / 100.
-
-    Inverts the Chernoff bound P(squares > s m sigma^2) <= exp(-m (s - 1 - log s) / 2).
-    """
-    squares, freedom = _pooled(evidence)
-    if squares == 0:
-        return 0.0
-    level = 2 * math.log(100 * freedom * (freedom + 1) / evidence.assumptions.delta) / freedom
-    s = -lambertw(-math.exp(-1 - level), k=-1).real
-    return math.sqrt(squares / (freedom * s))
 
 
 def agreement_is_telling(replicates: int, values: Array) -> bool:

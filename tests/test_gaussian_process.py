@@ -12,20 +12,25 @@ from searchers.model.fitting import Data, fit, log_likelihood, to_kernel
 from searchers.model.gp import LEVEL_VARIANCE, Inputs, Posterior
 from searchers.model.warp import Warp
 
-THETA = np.log([0.3, 0.8, 2.0, 1.3, 0.2, 0.05, 0.4, 0.1])
+THETA = np.log([0.3, 0.8, 2.0, 1.3, 0.2, 0.05, 0.4, 0.1, 1.5])
 
 
 def inputs(z):
     return Inputs(z, z, np.zeros(len(z)))
 
 
+def mean_noise(data):
+    return 0.1 * 1.5**data.height / data.count
+
+
 @pytest.fixture
 def data():
     rng = np.random.default_rng(0)
     z = rng.random((60, 3))
-    weight = 1 / rng.integers(1, 4, 60)
-    y = np.sin(6 * z[:, 0]) + z[:, 1] + 0.1 * np.sqrt(weight) * rng.standard_normal(60)
-    return Data(inputs(z), np.arange(3), y, weight, 0.0, 0, exact=False)
+    count = rng.integers(1, 4, 60)
+    y = np.sin(6 * z[:, 0]) + z[:, 1] + 0.1 / np.sqrt(count) * rng.standard_normal(60)
+    squares = 0.01 * np.array([np.sum(rng.standard_normal(n - 1) ** 2) for n in count])
+    return Data(inputs(z), np.arange(3), y, count, squares, z[:, 1] - 0.5, exact=False)
 
 
 @pytest.fixture
@@ -38,14 +43,14 @@ def reference(data):
         + WhiteKernel(k.own)
         + ConstantKernel(LEVEL_VARIANCE)
     )
-    regressor = GaussianProcessRegressor(kernel, alpha=k.noise * data.weight, optimizer=None)
+    regressor = GaussianProcessRegressor(kernel, alpha=mean_noise(data), optimizer=None)
     return regressor.fit(data.inputs.z, data.y)
 
 
 @pytest.fixture
 def posterior(data):
     kernel = to_kernel(THETA, data)
-    return Posterior(kernel, data.inputs, data.y, kernel.noise * data.weight)
+    return Posterior(kernel, data.inputs, data.y, mean_noise(data))
 
 
 def test_the_posterior_matches_scikit_learn(posterior, reference):
@@ -59,7 +64,9 @@ def test_the_posterior_matches_scikit_learn(posterior, reference):
 
 
 def test_the_likelihood_matches_scikit_learn(data, reference):
-    assert log_likelihood(THETA, data)[0] == pytest.approx(reference.log_marginal_likelihood_value_)
+    noise = mean_noise(data) * data.count
+    scatter = -0.5 * np.sum((data.count - 1) * np.log(noise) + data.squares / noise)
+    assert log_likelihood(THETA, data)[0] == pytest.approx(reference.log_marginal_likelihood_value_ + scatter)
 
 
 def test_the_gradient_matches_finite_differences(data):
@@ -73,7 +80,7 @@ def test_the_shortcut_at_tried_points_matches_a_prediction_there(posterior, data
 
 def test_a_running_trial_narrows_the_variance_and_leaves_the_mean(posterior, data):
     at = inputs(np.full((1, 3), 0.5))
-    noise = posterior.kernel.noise * np.append(data.weight, 1.0)
+    noise = np.append(mean_noise(data), 0.1)
     mean, variance = Posterior(posterior.kernel, data.inputs + at, data.y, noise).predict(at)
     assert mean == pytest.approx(posterior.predict(at)[0])
     assert variance == pytest.approx(1 / (1 / posterior.predict(at)[1] + 1 / noise[-1]))
@@ -82,7 +89,7 @@ def test_a_running_trial_narrows_the_variance_and_leaves_the_mean(posterior, dat
 def test_fitting_finds_the_irrelevant_axis_and_the_noise(data):
     kernel = fit(data, np.zeros(3, dtype=bool))
     assert kernel.lengths[2] > 3 * kernel.lengths[0]
-    assert kernel.noise == pytest.approx(0.01, rel=0.6)
+    assert kernel.noise == pytest.approx(0.01, rel=0.4)
 
 
 @given(st.lists(st.floats(-1e9, 1e9), min_size=2, max_size=40))

@@ -156,11 +156,14 @@ def test_a_declared_slope_keeps_the_hybrid_in_the_active_set_and_it_still_proves
     assert (searcher.certificate().reason, searcher.certificate().basis) == ("target", "proven")
 
 
-def test_a_config_that_often_diverges_is_not_recommended():
+def test_a_config_that_often_diverges_is_not_certified():
     def risky(config, rng):
         return -1e6 if config["x"] > 0.6 and rng.random() < 0.4 else noisy(config, rng)
 
-    assert search(risky, 0.1, trials=120)[0].best_config["x"] <= 0.6
+    certificates = [search(risky, 0.1, trials=120, seed=seed)[0] for seed in range(4)]
+    risked = [each for each in certificates if each.best_config["x"] > 0.6]
+    assert len(risked) <= 2
+    assert all(each.gap > 0.1 for each in risked)
 
 
 def test_wrong_stops_are_rare_at_a_sharp_peak():

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from searchers.claim import MODEL, Claim
+from searchers.evidence import Evidence
 from searchers.failures import FailureMap
 from searchers.model.climb import climb
 from searchers.model.gp import cholesky
@@ -61,8 +62,8 @@ class ModelGap:
             gap = max(self._reading(n)[0] for n in self._moments())
             rival = self._reading(evidence.n_results)[1]
         if math.isinf(gap):
-            interval = (low, high) if model.data.exact or model.data.freedom else (-math.inf, math.inf)
-            return Claim(MODEL, gap, row, estimate, interval)
+            noise_known = model.data.exact or model.data.count.max() > 1
+            return Claim(MODEL, gap, row, estimate, (low, high) if noise_known else (-math.inf, math.inf))
 
         def ceiling(points: Array) -> Array:
             parts = np.array_split(points, 1 + len(points) // 4096)
@@ -94,8 +95,7 @@ class ModelGap:
             if self._too_early(n):
                 self._readings[n] = math.inf, None
             else:
-                failures = FailureMap.of(self.evidence, n)
-                gap, rival = reading(self.surrogate.model(n), failures, self.evidence.assumptions.delta)
+                gap, rival = reading(self.surrogate.model(n), self.evidence, n)
                 self._readings[n] = gap * (1 + _SMALL_SAMPLE / n), rival
         return self._readings[n]
 
@@ -103,15 +103,17 @@ class ModelGap:
         """Too few results to judge by, or too few that rise above a flat floor."""
         space = self.evidence.space
         rows, values = (column[:n] for column in self.evidence.results)
-        if n < 16 + 4 * min(space.dim, 16):
+        if n < 24 + 5 * min(space.dim, 16):
             return True
         configs = len(np.unique(rows))
         return configs < space.size and len(np.unique(rows[values > values.min()])) < min(8, space.size / 2)
 
 
-def reading(model: Model, failures: FailureMap, delta: float) -> tuple[float, Array | None]:
+def reading(model: Model, evidence: Evidence, n: int) -> tuple[float, Array | None]:
     """The 1 - delta quantile of max f - f(best) over joint draws, and the strongest rival."""
-    posterior, rng = model.posterior, np.random.default_rng(len(model.rows))
+    posterior, rng = model.posterior, np.random.default_rng(n)
+    failures, delta = FailureMap.of(evidence, n, model.lost), evidence.assumptions.delta
+    known_bad = {point.tobytes() for point in evidence.points[model.lost]} if model.data.exact else set()
     best = leader(posterior)
     at_best = model.data.inputs[[best]]
     fitted, spread = posterior.fitted()
@@ -123,12 +125,11 @@ def reading(model: Model, failures: FailureMap, delta: float) -> tuple[float, Ar
 
     near = model.points[np.argsort(-(fitted + 2 * np.sqrt(spread)), kind="stable")[:32]]
     points, scores = climb(model.space, threat, rng, near=near, effort=768)
-    points = points[np.isfinite(scores)]
+    points = points[np.isfinite(scores) & np.array([point.tobytes() not in known_bad for point in points])]
     points = points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
     if len(points) > _RIVALS:  # the very best are near copies of each other, so also take some from below
-        points = points[
-            np.unique(np.geomspace(1, len(points) // 2 + _RIVALS // 2, 2 * _RIVALS).astype(int) - 1)
-        ]
+        ranks = np.geomspace(1, (len(points) + _RIVALS) // 2, 2 * _RIVALS).astype(int) - 1
+        points = points[np.unique(ranks)]
     mean, covariance = posterior.joint(at_best + model.features(points))
     covariance[np.diag_indices(len(mean))] += 1e-9
     draws = mean[:, None] + cholesky(covariance) @ rng.standard_normal((len(mean), _DRAWS))

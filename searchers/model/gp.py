@@ -27,7 +27,10 @@ BOWL_VARIANCE = 0.1
 
 @dataclass(frozen=True)
 class Kernel:
-    """Hyperparameters: a length scale for each column of z, and five variances."""
+    """Hyperparameters: a length scale for each column of z, five variances, and the noise's tilt.
+
+    One result's noise has the variance ``noise * exp(tilt * height)``: see ``fitting.Data``.
+    """
 
     lengths: Array
     smooth: float
@@ -35,6 +38,7 @@ class Kernel:
     own: float
     additive: float
     noise: float
+    tilt: float
 
     def __call__(self, a: Inputs, b: Inputs) -> Array:
         scale = math.sqrt(5) / self.lengths

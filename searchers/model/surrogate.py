@@ -33,7 +33,7 @@ def checkpoints(n: int) -> list[int]:
 
 @dataclass(frozen=True)
 class Model:
-    """A fitted model. ``rows`` are the rows of the evidence that it holds, at ``points``."""
+    """A fitted model. ``rows`` are the rows of the evidence that it holds, at ``points``; see ``Pooled``."""
 
     space: Space
     features: Features
@@ -42,17 +42,18 @@ class Model:
     data: Data
     kernel: Kernel
     warp: Warp
-    strays: int  # diverged results that were left out
+    lost: Array
+    left_out: int
 
     @cached_property
     def posterior(self) -> Posterior:
-        return Posterior(self.kernel, self.data.inputs, self.data.y, self.kernel.noise * self.data.weight)
+        return Posterior(self.kernel, self.data.inputs, self.data.y, self.data.noise(self.kernel))
 
     def expecting(self, running: Array) -> Posterior:
         """The posterior as it will be, in variance, once trials at these points end. For proposals only."""
         if len(running) == 0:
             return self.posterior
-        noise = self.kernel.noise * np.append(self.data.weight, np.ones(len(running)))
+        noise = np.append(self.data.noise(self.kernel), np.full(len(running), self.kernel.noise))
         return Posterior(self.kernel, self.data.inputs + self.features(running), self.data.y, noise)
 
 
@@ -80,11 +81,21 @@ class Surrogate:
             warp = Warp.of(self.evidence.results[1][:mark], first_phase(self.evidence.space))
             self._fits[mark] = (
                 warp,
-                fit(pool(self.evidence, self.features, mark, warp)[1], self.features.unordered),
+                fit(pool(self.evidence, self.features, mark, warp).data, self.features.unordered),
             )
         warp, kernel = self._fits[mark]
-        rows, data, strays = pool(self.evidence, self.features, n, warp)
-        points = self.evidence.points[rows]
-        model = Model(self.evidence.space, self.features, rows, points, data, kernel, warp, strays)
+        pooled = pool(self.evidence, self.features, n, warp)
+        rows, points = pooled.rows, self.evidence.points[pooled.rows]
+        model = Model(
+            self.evidence.space,
+            self.features,
+            rows,
+            points,
+            pooled.data,
+            kernel,
+            warp,
+            pooled.lost,
+            pooled.left_out,
+        )
         self._latest = n, model
         return model

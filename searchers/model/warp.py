@@ -8,9 +8,9 @@ import numpy as np
 
 from searchers.space import Array
 
-_CLIFF = 30.0  # a result this many times further from the best than the one before lies beyond a cliff
+_CLIFF = 8.0  # a result this many times further from the best than the one before lies beyond a cliff
 _STEEP = 5.0  # the knee is at most this many times further from the best than the upper quartile
-_DIVERGED = 5.0
+_DIVERGED = 5.0  # depths below the knee
 
 
 @dataclass(frozen=True)
@@ -28,20 +28,16 @@ class Warp:
     def of(cls, values: Array, first: int) -> Warp:
         """From results in the order they came, of which the ``first`` were spread over the space.
 
-        The knee is the median of those first results. One taken from all results would rise as the search
+        The knee is the median of those first results. One that followed all results would rise as the search
         closes in, until the model saw nothing but its own basin and was sure of it.
         """
         top = float(values.max())
-        drops = np.unique(top - values)[1:]
-        if len(drops) == 0:
+        drops = top - values
+        if not drops.any():
             return cls(top, 1.0)
-        quartile, median = np.quantile(top - values[:first], [0.25, 0.5], method="higher").tolist()
-        depth = min(median, _STEEP * quartile) or median or float(np.median(drops))
-        # When most runs diverge even the quartile is one of them, and lies beyond a cliff.
-        cliffs = np.flatnonzero(drops[1:] > _CLIFF * drops[:-1])
-        cliffs = cliffs[(cliffs >= max(2, len(drops) // 10)) & (drops[cliffs + 1] <= depth)]
-        if len(cliffs):
-            depth = float(drops[cliffs[0]])
+        quartile, median = np.quantile(drops[:first], [0.25, 0.5], method="higher").tolist()
+        depth = min(median, _STEEP * quartile) or median or float(np.median(drops[drops > 0]))
+        depth = min(depth, _cliff(drops, first))
         return cls(top - depth, depth)
 
     @property
@@ -60,3 +56,16 @@ class Warp:
     def undo(self, warped: Array | float) -> Array:
         above = np.asarray(warped) / 2
         return self.knee + self.depth * np.where(above >= 0, above, np.arctanh(np.clip(above, -0.999, 0.0)))
+
+
+def _cliff(drops: Array, first: int) -> float:
+    """How far below the best the ordinary results end, if a jump divides them from runs that diverged.
+
+    When most runs diverge, even the upper quartile is one of them. A modest jump is believed only if part
+    of the first, spread results lie above it, since trials crowding at a peak also leave jumps.
+    """
+    steps = np.unique(drops)[1:]
+    above = np.searchsorted(np.sort(drops[:first]), steps[:-1], side="right")
+    jumps = (steps[1:] > _CLIFF * steps[:-1]) & (above >= 3)
+    jumps |= (steps[1:] > _CLIFF**2 * steps[:-1]) & (np.arange(len(above)) >= max(2, len(steps) // 5))
+    return float(steps[:-1][jumps].min(initial=np.inf))

@@ -58,7 +58,7 @@ class Refine:
         fitted, spread = posterior.fitted()
         best = leader(posterior)
         at_best = model.data.inputs[[best]]
-        failures = FailureMap.of(evidence) if self._turn % _PROBE_EVERY else None
+        failures = FailureMap.of(evidence, lost=model.lost) if self._turn % _PROBE_EVERY else None
         bounds = certifier.bounds(ESTIMATED) if pruning else None
 
         def threat(points: Array) -> Array:
@@ -72,7 +72,7 @@ class Refine:
 
         local = kind == "near" and space.continuous.any()
         if local:
-            points = space.perturb(context.rng, model.points[[best] * 4], 0.15 * 0.1 ** context.rng.random())
+            points = space.perturb(context.rng, model.points[[best] * 4], 0.15 * 0.03 ** context.rng.random())
             scores = threat(points)
         else:
             near = model.points[np.argsort(-(fitted + boldness * np.sqrt(spread)), kind="stable")[:12]]

@@ -37,7 +37,7 @@ class Case:
 
 CASES = (
     Case("declared slope", "cone", 0.1, 0.2, 20, {"lipschitz": 1.0, "noise": 0.1}),
-    Case("default", "hartmann3", 0.03, 0.1, 5, {}),
+    Case("default", "hartmann3", 0.03, 0.1, 20, {}),
 )
 
 

@@ -185,7 +185,7 @@ def _as_remote(objective: Objective, needs: dict[str, float], *, says_when_start
     return ray.remote(
         num_cpus=needs.get("CPU", 0),
         num_gpus=needs.get("GPU", 0),
-        memory=needs.get("memory"),
+        memory=needs.get("memory", 0),
         resources=custom,
         max_retries=0,
     )(timed_trial if says_when_started else trial)

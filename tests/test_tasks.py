@@ -6,6 +6,7 @@ import os
 import random
 import shutil
 import signal
+import sys
 import time
 
 import pytest
@@ -40,6 +41,24 @@ def test_stops_at_the_target_and_leaves_the_certificate(tmp_path):
     assert (certificate.reason, certificate.basis) == ("target", "proven")
     assert abs(certificate.best_config["x"] - 0.3) <= certificate.gap <= 0.02
     assert Certificate.load(tmp_path / "certificate.json") == certificate
+
+
+def test_workers_do_not_import_the_package():
+    certificate = run_tasks(lambda config: float("cgp_ray" in sys.modules), new(), num_samples=1)
+    assert certificate.estimate == 0
+
+
+@pytest.mark.parametrize("timeout_s", [None, 60])
+def test_an_objective_that_workers_cannot_load_shows_why(timeout_s):
+    class Objective:
+        def __call__(self, config):
+            return 0.0
+
+        def __reduce__(self):
+            return __import__, ("a_module_that_workers_lack",)
+
+    with pytest.raises(RuntimeError, match="a_module_that_workers_lack"):
+        run_tasks(Objective(), new(), num_samples=2, timeout_s=timeout_s)
 
 
 def test_takes_the_space_metric_and_mode_and_keeps_the_other_results(tmp_path):
@@ -115,7 +134,8 @@ def test_a_worker_that_dies_once_costs_its_config_nothing(tmp_path):
 
 def test_a_time_budget_ends_the_run_which_showed_progress(capsys, monkeypatch):
     monkeypatch.setattr("cgp_ray.tasks_progress._EVERY_S", 0.0)
-    certificate = run_tasks(noisy_peak(), new(), num_samples=-1, time_budget_s=3, max_concurrent=1)
+    monkeypatch.setattr("cgp_ray.tasks_progress._QUIET_S", 0.0)
+    certificate = run_tasks(noisy_peak(), new(), num_samples=-1, time_budget_s=1, max_concurrent=1)
     assert certificate.reason == "time"
     assert "in flight on 4 slots" in capsys.readouterr().err
 

@@ -9,14 +9,13 @@ from searchers.claim import ESTIMATED, MODEL, PROVEN
 from searchers.proposals.base import Rule
 from searchers.proposals.paper import PaperHybrid, PaperPruning
 from searchers.proposals.plans import Hybrid, Pruning
-from searchers.proposals.trust_region import TrustRegions
+from searchers.proposals.trust_region import MOST_AXES_TO_COVER, TrustRegions
+from searchers.proposals.trust_region_paper import PaperTrustRegions
 from searchers.space import Space
 
 VARIANTS = ("auto", "cgp", "adaptive", "hybrid", "trust_region")
 RULES = ("balanced", "paper")
 
-# Past this many axes a proof by covering is out of reach, so the model should place the trials.
-_MOST_AXES_TO_COVER = 6
 # From this many, local search finds better configs than a model of the whole space does.
 _FEWEST_AXES_FOR_REGIONS = 16
 
@@ -28,6 +27,7 @@ _PLANS: dict[tuple[str, str], Callable[[], Rule]] = {
     ("cgp", "paper"): PaperPruning,
     ("adaptive", "paper"): PaperPruning,
     ("hybrid", "paper"): PaperHybrid,
+    ("trust_region", "paper"): PaperTrustRegions,
 }
 
 
@@ -37,7 +37,7 @@ def resolve(variant: str, space: Space, assumptions: Assumptions) -> str:
         return variant
     if space.dim >= _FEWEST_AXES_FOR_REGIONS:
         return "trust_region"
-    return "cgp" if assumptions.slope and space.dim <= _MOST_AXES_TO_COVER else "hybrid"
+    return "cgp" if assumptions.slope and space.dim <= MOST_AXES_TO_COVER else "hybrid"
 
 
 def default_basis(variant: str, *, has_slope: bool, bounds_noise: bool) -> str:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from searchers.certifier import Certifier
 from searchers.claim import PROVEN
 from searchers.envelope import maximum
 from searchers.local import Region
+from searchers.proposals.base import State
 from searchers.space import Array, Space
 
 # Why a region was retired. Only the first says anything about the objective.
@@ -15,6 +18,23 @@ CERTIFIED, STALLED, MERGED = "certified", "stalled", "merged"
 
 _WORK = 1_000_000
 _ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Retired:
+    """A region that gets no more trials: why, its last box, and how many trials the run had started."""
+
+    reason: str
+    box: Region
+    trials: int
+
+    def state(self) -> State:
+        return {"reason": self.reason, "box": [each.tolist() for each in self.box], "trials": self.trials}
+
+    @classmethod
+    def from_state(cls, state: State) -> Retired:
+        low, high = np.array(state["box"], dtype=float)
+        return cls(str(state["reason"]), (low, high), int(state["trials"]))
 
 
 def corners(space: Space, centre: Array, radius: float | Array) -> Region:

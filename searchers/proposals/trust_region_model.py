@@ -4,7 +4,8 @@ Glossary:
     z       features of the points, less those of the region's centre, scaled to a mean square length of 1
     u       z with each column multiplied by its relevance
     y       results, less the best, in units of a typical drop from it
-    k       level + u.u' + u^2.u'^2 + |z|^2 |z'|^2 + Matern 5/2 (|u - u'|), each with its own variance
+    k       a trend, 1 + u.u' + u^2.u'^2 + |z|^2 |z'|^2, plus a smooth (Matern 5/2) and a rough (Matern 1/2)
+            function of |u - u'|; each term has its own variance
 
 The trend makes widely spread trials tell where the top is, though none of them is near it. Poor results
 are given more variance, so that the model spends itself on the good ones.
@@ -12,7 +13,6 @@ are given more variance, so that the model spends itself on the good ones.
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,14 +21,26 @@ from scipy.optimize import minimize
 
 from searchers.space import Array
 
-# Log-normal priors (median, spread of the log) on the variances of the slope, the squares, the bowl, the
-# Matern part, a config's own part and a poor result's extra, and on the Matern part's inverse length.
-_PRIORS = np.array([[1.0, 2.0], [0.3, 2.0], [0.5, 1.5], [0.3, 2.0], [0.003, 2.5], [0.01, 2.0], [1.0, 0.7]])
+# Log-normal priors: the median, and the spread of the log.
+_PRIORS = np.array(
+    [
+        [0.02, 0.5],  # the variance of the slope: held up, since a centre fitted to the data shows none
+        [0.1, 2.0],  # of the squares
+        [0.5, 1.5],  # of the bowl
+        [0.1, 2.0],  # of the smooth part
+        [0.01, 2.0],  # of the rough part
+        [0.01, 2.0],  # of a poor result's extra
+        [1.0, 0.7],  # the smooth part's inverse length
+        [2.0, 0.7],  # the rough part's
+    ]
+)
 _SHARED = len(_PRIORS)
-_RELEVANCE_SPREAD = 0.35
-_TAIL = 4.0
+# Log relevances have a Student prior: most stay near 0, and a few axes can matter far more than the rest.
+_RELEVANCE_SPREAD = 0.6
+_TAIL = 2.0
 _LEVEL = 4.0
-_FIT_STEPS = 10
+_BLUR = 0.05  # rounds the rough part's cusps, on which a climb would stick
+_FIT_STEPS = 8
 
 
 @dataclass(frozen=True)
@@ -49,17 +61,8 @@ def _apart(a: Array, b: Array) -> Array:
     squares = a @ (-2 * b.T)
     squares += (a * a).sum(axis=1)[:, None]
     squares += (b * b).sum(axis=1)
-    return np.sqrt(np.maximum(squares, 0.0, out=squares), out=squares)
-
-
-def _matern(s: Array) -> tuple[Array, Array]:
-    """The Matern 5/2 correlation at ``s``, and minus its derivative over ``s``."""
-    decay = np.exp(-s)
-    ramp = (1 + s) * decay
-    decay *= s * s / 3
-    decay += ramp
-    ramp /= 3
-    return decay, ramp
+    squares[squares < 1e-12] = 0.0
+    return np.sqrt(squares, out=squares)
 
 
 class LocalModel:
@@ -67,56 +70,77 @@ class LocalModel:
 
     def __init__(self, sample: Sample, theta: Array) -> None:
         self.sample = sample
-        self._slope, self._squares, self._bowl, self._bumps, own, poor, self._rate = np.exp(theta[:_SHARED])
+        slope, squares, bowl, self._smooth, self._rough, poor, *self._rates = np.exp(theta[:_SHARED])
         self.relevance = np.exp(theta[_SHARED:])
-        self._squares *= len(self.relevance) / 3
-        self._basis, self._v = self._trend(sample.z), self._stretch(sample.z)
-        self._correlation, self._ramp = _matern(_apart(self._v, self._v))
-        self._extra = np.array([np.full(len(sample.y), own), poor * sample.y**2])
-        self._diagonal = sample.noise + self._extra.sum(axis=0) + 1e-8
+        self._weights = np.sqrt([slope, squares * len(self.relevance) / 3, bowl])
+        self._basis, self._u = self._trend(sample.z), sample.z * self.relevance
+        self._apart = _apart(self._u, self._u)
+        self._parts = self._materns(self._apart)
+        self._extra = poor * sample.y**2
+        self._diagonal = sample.noise + self._extra + 1e-8
         covariance = self._basis @ self._basis.T
-        covariance += self._bumps * self._correlation
+        covariance += self._parts[0]
+        covariance += self._parts[1]
         covariance[np.diag_indices(len(sample.y))] += self._diagonal
         self._factor = _cholesky(covariance)
         self._alpha = lapack.dpotrs(self._factor, sample.y, lower=True)[0]
         self._coefficients = self._alpha @ self._basis
 
-    def _stretch(self, z: Array) -> Array:
-        return z * (self._rate * self.relevance)
-
     def _trend(self, z: Array) -> Array:
         u, length = z * self.relevance, (z * z).sum(axis=1, keepdims=True)
-        slopes, squares = math.sqrt(self._slope) * u, math.sqrt(self._squares) * u * u
-        return np.hstack([slopes, squares, math.sqrt(self._bowl) * length, np.full_like(length, _LEVEL)])
+        slope, squares, bowl = self._weights
+        return np.hstack([slope * u, squares * u * u, bowl * length, np.full_like(length, _LEVEL)])
 
-    def _kernel(self, a: Array, basis: Array, v: Array) -> Array:
-        return self._trend(a) @ basis.T + self._bumps * _matern(_apart(self._stretch(a), v))[0]
+    def _materns(self, apart: Array) -> tuple[Array, Array]:
+        """The smooth and the rough part of the kernel at these distances."""
+        s = self._rates[0] * apart
+        smooth = self._smooth / 3 * (s * (s + 3) + 3) * np.exp(-s)
+        return smooth, self._rough * np.exp(-self._rates[1] * apart)
+
+    def _falls(self, apart: Array, smooth: Array, rough: Array) -> tuple[Array, Array]:
+        """Minus each part's derivative, over the distance."""
+        s = self._rates[0] * apart
+        return (
+            self._rates[0] ** 2 * smooth * (1 + s) / (s * (s + 3) + 3),
+            np.divide(self._rates[1] * rough, apart, out=np.zeros_like(apart), where=apart > 0),
+        )
+
+    def _kernel(self, z: Array, basis: Array, u: Array) -> Array:
+        smooth, rough = self._materns(_apart(z * self.relevance, u))
+        return self._trend(z) @ basis.T + smooth + rough
 
     def fitted(self) -> Array:
         """The mean at the sample's own points."""
         return self.sample.y - self._diagonal * self._alpha
 
     def mean(self, z: Array) -> Array:
-        return self._kernel(z, self._basis, self._v) @ self._alpha
+        return self._kernel(z, self._basis, self._u) @ self._alpha
+
+    def joint(self, z: Array) -> tuple[Array, Array]:
+        """The mean and the covariance at a few points."""
+        cross = self._kernel(z, self._basis, self._u)
+        whitened = lapack.dtrtrs(self._factor, cross.T, lower=True)[0]
+        return cross @ self._alpha, self._kernel(
+            z, self._trend(z), z * self.relevance
+        ) - whitened.T @ whitened
 
     def gains(self, z: Array) -> tuple[Array, Array]:
         """The mean and the standard deviation of f(z) - f(z[0])."""
-        cross = self._kernel(z, self._basis, self._v)
-        whitened = lapack.dtrtrs(self._factor, cross.T, lower=True)[0]
-        joint = self._kernel(z, self._trend(z), self._stretch(z)) - whitened.T @ whitened
-        mean, variance = cross @ self._alpha, joint.diagonal() + joint[0, 0] - 2 * joint[0]
+        mean, covariance = self.joint(z)
+        variance = covariance.diagonal() + covariance[0, 0] - 2 * covariance[0]
         return mean - mean[0], np.sqrt(np.maximum(variance, 0.0))
 
     def ascent(self, z: Array) -> tuple[float, Array]:
         """The mean at one point, and its gradient."""
-        offsets, columns = self._v - self._stretch(z), len(z)
-        correlation, ramp = _matern(np.sqrt(np.einsum("ij,ij->i", offsets, offsets)))
-        slopes = math.sqrt(self._slope) * self.relevance * self._coefficients[:columns]
-        curves = math.sqrt(self._squares) * self.relevance**2 * self._coefficients[columns:-2]
-        curves += math.sqrt(self._bowl) * self._coefficients[-2]
-        value = (slopes + curves * z) @ z + _LEVEL * self._coefficients[-1]
-        gradient = slopes + 2 * curves * z + self._bumps * self._stretch((self._alpha * ramp) @ offsets)
-        return float(value + self._bumps * self._alpha @ correlation), gradient
+        offsets, columns = self._u - z * self.relevance, len(z)
+        apart = np.sqrt(np.einsum("ij,ij->i", offsets, offsets) + _BLUR**2)
+        parts = self._materns(apart)
+        slope, squares, bowl = self._weights
+        slopes = slope * self.relevance * self._coefficients[:columns]
+        curves = squares * self.relevance**2 * self._coefficients[columns:-2] + bowl * self._coefficients[-2]
+        value = (slopes + curves * z) @ z + _LEVEL * self._coefficients[-1] + self._alpha @ np.add(*parts)
+        pull = (self._alpha * np.add(*self._falls(apart, *parts))) @ offsets
+        return float(value), slopes + 2 * curves * z + self.relevance * pull
 
     def surprises(self) -> Array:
         """Each result less what the model predicts for it from all the others."""
@@ -131,13 +155,12 @@ class LocalModel:
         w[np.diag_indices(len(w))] += inverse.diagonal()
         by_basis = np.einsum("ij,ij->j", self._basis, w @ self._basis)
         slopes, squares = np.split(by_basis[:-2], 2)
-        pull = w * self._ramp
-        stretch = self._bumps * (
-            pull.sum(axis=1) @ self._v**2 - np.einsum("ij,ij->j", self._v, pull @ self._v)
-        )
-        variances = [slopes.sum(), squares.sum(), by_basis[-2], self._bumps * np.vdot(w, self._correlation)]
-        shared = 0.5 * np.array([*variances, *(self._extra @ w.diagonal()), -2 * stretch.sum()])
-        return float(value), np.concatenate([shared, slopes + 2 * squares - stretch])
+        pulls = [w * fall for fall in self._falls(self._apart, *self._parts)]
+        pull, spans = np.add(*pulls), self._apart**2
+        stretch = pull.sum(axis=1) @ self._u**2 - np.einsum("ij,ij->j", self._u, pull @ self._u)
+        shared = [slopes.sum(), squares.sum(), by_basis[-2], *(np.vdot(w, part) for part in self._parts)]
+        shared += [self._extra @ w.diagonal(), *(-np.vdot(each, spans) for each in pulls)]
+        return float(value), np.concatenate([0.5 * np.array(shared), slopes + 2 * squares - stretch])
 
 
 def _cholesky(matrix: Array) -> Array:
@@ -153,7 +176,7 @@ def refit(sample: Sample, theta: Array) -> Array:
     """A few steps from ``theta`` toward the most probable parameters."""
     centre = first_guess(sample.z.shape[1])
     # In these units the density is about equally curved along every parameter.
-    unit = np.concatenate([np.full(_SHARED - 1, 0.5), [0.15], np.full(sample.z.shape[1], 0.2)])
+    unit = np.concatenate([np.full(_SHARED - 2, 0.5), [0.2, 0.2], np.full(sample.z.shape[1], 0.2)])
 
     def loss(scaled: Array) -> tuple[float, Array]:
         value, gradient = LocalModel(sample, centre + scaled * unit).log_likelihood()

@@ -6,6 +6,7 @@ import math
 import posixpath
 import time
 import warnings
+from pathlib import Path
 from typing import Any, ClassVar
 
 import pyarrow.fs
@@ -62,6 +63,12 @@ class CertificateCallback(Callback):
     def setup(self, *args: Any, **info: Any) -> None:
         self._begin()
         CertificateCallback._latest = self
+
+    def on_step_begin(self, iteration: int, trials: list[Trial], **info: Any) -> None:
+        if trials and not self._fields:
+            # A restore copies the old certificate to Tune's staging folder, from where each of its
+            # uploads would put it back over ours.
+            Path(trials[-1].storage.experiment_driver_staging_path, FILE_NAME).unlink(missing_ok=True)
 
     def on_trial_result(
         self, iteration: int, trials: list[Trial], trial: Trial, result: dict[str, Any], **info: Any

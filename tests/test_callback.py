@@ -88,14 +88,19 @@ def test_the_gap_reaches_the_results_the_console_tensorboard_and_the_file(tmp_pa
     assert drawn[-1] == (final.n_trials, pytest.approx(final.gap))
 
 
-def test_after_a_restore_it_follows_the_searcher_that_runs(tmp_path):
+def test_after_a_restore_it_follows_the_searcher_that_runs(tmp_path, monkeypatch):
+    monkeypatch.setattr("cgp_ray.callback._REST", 0)
+
     class Interrupter(tune.Callback):
         def on_trial_complete(self, trials, **info):
             if len(trials) == 4:
                 os.kill(os.getpid(), signal.SIGINT)
 
+        def on_experiment_end(self, **info):  # after Tune's last upload, and before the last update
+            (tmp_path / "seen").write_text(str(Certificate.load(tmp_path / "run").n_trials))
+
     searcher = proving()
-    tuner(searcher, tmp_path, [CertificateCallback(searcher), Interrupter()]).fit()
+    tuner(searcher, tmp_path, [Interrupter(), CertificateCallback(searcher)]).fit()
     assert (Certificate.load(tmp_path / "run").n_trials, Certificate.load(tmp_path / "run").reason) == (
         4,
         None,
@@ -105,7 +110,7 @@ def test_after_a_restore_it_follows_the_searcher_that_runs(tmp_path):
     running, final = CertificateCallback.latest().searcher, Certificate.load(tmp_path / "run")
     assert running is not searcher
     assert (final, final.reason) == (running.certificate(), "target")
-    assert final.n_trials > 4
+    assert int((tmp_path / "seen").read_text()) == final.n_trials > 4
     assert main(["verify", str(tmp_path / "run")]) == 0
 
 

@@ -18,6 +18,7 @@ from searchers.space import Array, Space
 
 _OUTSIDE_EVERY = 8  # with a learned slope, one trial in this many ignores the pruning
 _PROBE_EVERY = 16  # one trial in this many may go where trials have been failing
+_EDGE_TURN = 9  # and this one of them may go to the edge of such a place
 _LEADER_EVERY = 3  # the most often that the leader is considered
 _NEIGHBOURS = 20  # rows that a local decision looks at
 _WINDOW = 64  # points at which it measures the envelope
@@ -50,6 +51,7 @@ class Balanced:
         usable &= (outlook.tries > 0) & ((evidence.failures == 0) | (evidence.successes > 0))
         if bounds.slope is None:
             return _without_slope(context, outlook, usable)
+        usable[outlook.stalled] = False
         if bounds.slope is not certifier.assumptions.slope and self._turn % _OUTSIDE_EVERY == 0:
             return _emptiest(context)
 
@@ -57,12 +59,16 @@ class Balanced:
         level, heights = outlook.lower[leader], outlook.upper.copy()
         heights[leader] = level  # as in Bounds.rivals
         envelope = Envelope(evidence.space, evidence.points, heights, bounds.slope)
-        failures = FailureMap.of(evidence) if self._turn % _PROBE_EVERY != 1 else None
-        peak = self._peak(context, envelope, failures)
+        failures = FailureMap.of(evidence) if self._turn % _PROBE_EVERY not in (1, _EDGE_TURN) else None
+        peak = self._peak(context, envelope, failures, evidence.points[outlook.stalled])
         if peak is None:
             return None
         cones = envelope.cones(peak[None])[0]
         gap = float(cones.min() - level)
+        if self._turn % _PROBE_EVERY == _EDGE_TURN and evidence.setbacks:
+            failures = FailureMap.of(evidence)
+            if failures.failing(peak[None])[0]:
+                return _edge(context, failures, peak, evidence.points[cones.argmin()])
         if self._turn % _LEADER_EVERY == 0:
             point = _raise_leader(context, outlook, usable, min(gap, bounds.cap - level))
             if point is not None and _allowed(context, point, failures):
@@ -79,7 +85,9 @@ class Balanced:
             self._guesses.update(zip(new, evidence.mean[nearest].tolist(), strict=True))
         self._guesses = {row: self._guesses[row] for row in unknown}
 
-    def _peak(self, context: Context, envelope: Envelope, failures: FailureMap | None) -> Array | None:
+    def _peak(
+        self, context: Context, envelope: Envelope, failures: FailureMap | None, stalled: Array
+    ) -> Array | None:
         """Roughly the envelope's highest point. The more rows there are, the fewer points are scored."""
         evidence = context.certifier.evidence
 
@@ -89,6 +97,8 @@ class Balanced:
                 values[failures.failing(points)] = -math.inf
             if evidence.space.size < math.inf or evidence.setbacks:
                 values[is_spent(context, points)] = -math.inf
+            if len(stalled):
+                values[distance(evidence.space, points, stalled).min(axis=1) == 0] = -math.inf
             return values
 
         hints = evidence.points[:0]
@@ -195,6 +205,16 @@ def _emptiest(context: Context) -> Array | None:
     room = Envelope(evidence.space, evidence.points, np.zeros(evidence.rows), Slope(1.0))(points)
     room[FailureMap.of(evidence).failing(points) | is_spent(context, points)] = -1.0
     return points[room.argmax()] if room.max() >= 0 else None
+
+
+def _edge(context: Context, failures: FailureMap, peak: Array, anchor: Array) -> Array | None:
+    """The first point from ``peak`` toward ``anchor`` that may work.
+
+    Where trials fail only results nearby can lower the envelope, and trying this point bisects the way in.
+    """
+    line = context.certifier.space.snap(np.linspace(peak, anchor, 32))
+    line = line[~(failures.failing(line) | is_spent(context, line))]
+    return line[0] if len(line) else None
 
 
 def _allowed(context: Context, point: Array, failures: FailureMap | None) -> bool:

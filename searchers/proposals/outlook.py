@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 from scipy.linalg import lapack
@@ -16,6 +17,14 @@ from searchers.slope import Slope, distance
 from searchers.space import Array
 
 MORE = np.array([1.0, 2, 4, 8, 16, 40, 100, 300, 1000, 4000])[:, None]  # numbers of further trials weighed
+_OVERDUE = 10  # usual trial lengths after which a running trial is no longer counted on
+
+
+def _stalled(evidence: Evidence) -> list[int]:
+    """The rows of overdue trials. With n running, a usual trial lasts 2n ticks of the clock."""
+    since = evidence.clock - 2 * _OVERDUE * (len(evidence.running) + 1)
+    oldest = takewhile(lambda number: evidence.trials[number].started < since, evidence.running)
+    return [evidence.running[number] for number in oldest]
 
 
 @dataclass(frozen=True)
@@ -32,7 +41,11 @@ class Options:
 
 
 class Outlook:
-    """Each row's ``tries``, ``centre``, ``lower`` and ``upper`` once the running trials have ended."""
+    """Each row's ``tries``, ``centre``, ``lower`` and ``upper`` once the running trials have ended.
+
+    A ``stalled`` row waits behind a trial that may never end, and is taken as it stands. Otherwise the
+    result expected of that trial would hide, for good, the place that keeps the real gap open.
+    """
 
     def __init__(self, bounds: Bounds, proving: bool, guesses: dict[int, float]) -> None:
         evidence, declared = bounds.evidence, bounds.evidence.assumptions
@@ -45,7 +58,9 @@ class Outlook:
         self.tries, self.centre = evidence.count + evidence.waiting, evidence.mean.copy()
         self.lower, self.upper = bounds.lower.copy(), bounds.upper.copy()
         self.centre[list(guesses)] = list(guesses.values())
-        rows = np.flatnonzero(evidence.waiting > 0)
+        self.stalled = _stalled(evidence)
+        self.tries[self.stalled] = evidence.count[self.stalled]
+        rows = np.flatnonzero(self.tries > evidence.count)
         if len(rows):
             below, above = self._radii(self.centre[rows], self.tries[rows], evidence.delta[rows])
             self.lower[rows] = np.maximum(self.lower[rows], self.centre[rows] - below)

@@ -28,6 +28,7 @@ from searchers.claim import PROVEN
 from searchers.evidence import CUT_OFF
 
 _HOPELESS = 100  # trials without one usable result, after which the run ends
+_BROKEN = 16  # or this many that raised or crashed, which is a bug more often than a bad config
 
 
 class CGPSearcher(Searcher):
@@ -148,7 +149,7 @@ class CGPSearcher(Searcher):
         if target and target.drain and (ending := study.check(target)):
             # The results still to come may open the gap again, and FINISHED cannot be taken back.
             return None if study.is_waiting else self._finish(ending)
-        if study.evidence.n_results == 0 and len(study.evidence.setbacks) >= _HOPELESS:
+        if _is_hopeless(study):
             return None if study.is_waiting else self._finish(Ending(FAILING, self._basis(study)))
         if limit := study.limit_reached():
             preface = f"No more trials: {limit}. Every result is kept. "
@@ -407,6 +408,13 @@ def unwrap(searcher: Any) -> CGPSearcher:
             "It repeats trials by itself, and a Repeater would hide the noise from it."
         )
     return inner
+
+
+def _is_hopeless(study: Study) -> bool:
+    evidence = study.evidence
+    return evidence.n_results == 0 and (
+        len(evidence.setbacks) >= _HOPELESS or evidence.outcomes["failed"] >= _BROKEN
+    )
 
 
 def _check_goal(metric: Any, mode: Any) -> None:

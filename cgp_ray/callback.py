@@ -65,7 +65,7 @@ class CertificateCallback(Callback):
         CertificateCallback._latest = self
 
     def on_step_begin(self, iteration: int, trials: list[Trial], **info: Any) -> None:
-        if trials and not self._fields:
+        if trials and trials[-1].storage and not self._fields:
             # A restore copies the old certificate to Tune's staging folder, from where each of its
             # uploads would put it back over ours.
             Path(trials[-1].storage.experiment_driver_staging_path, FILE_NAME).unlink(missing_ok=True)

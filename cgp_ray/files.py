@@ -63,7 +63,8 @@ def reading(path: PathLike, kind: str) -> Iterator[Document]:
     except KeyError as error:
         raise ValueError(f"Cannot read the {kind} in {path}: the field {error} is missing.") from None
     except (TypeError, IndexError, AttributeError, ArithmeticError) as error:
-        raise ValueError(f"Cannot read the {kind} in {path}: a field has the wrong form ({error}).") from None
+        cause = str(error).rstrip(".")
+        raise ValueError(f"Cannot read the {kind} in {path}: a field has the wrong form ({cause}).") from None
     except OtherFormat as error:
         error.args = (f"Cannot read the {kind} in {path}: {error}.",)
         raise
@@ -82,12 +83,14 @@ def _decode(data: bytes, kind: str) -> Document:
         raise ValueError("it is not text in UTF-8 or UTF-16, so it is damaged or not ours") from None
     except json.JSONDecodeError as error:
         where = f"line {error.lineno}, column {error.colno}"
-        raise ValueError(f"it is damaged or cut short ({error.msg}: {where})") from None
+        raise ValueError(f"it is damaged or cut short: not strict JSON ({error.msg}: {where})") from None
     found = document.get("format") if isinstance(document, dict) else None
     if found != f"cgp_ray.{kind}":
         other = OtherFormat(f"its format is {found!r:.60}, not 'cgp_ray.{kind}'")
         other.found = found
         raise other
+    if type(document["version"]) not in (int, float):
+        raise ValueError(f"its version is {document['version']!r:.20}, which is not a number")
     if document["version"] != VERSION:
         raise ValueError(
             f"it has format version {document['version']!r:.20} and this release reads version {VERSION}. "

@@ -74,7 +74,7 @@ def searched(kind):
         stop = {"epsilon": 0.15, "basis": "local"}
         return search(PLANE, cone, 400, variant="trust_region", stop=stop, **declared)
     assert kind == "wide"
-    return search(WIDE, wide_bowl, 120, sd=0.01, stop={"epsilon": 0.02})
+    return search(WIDE, wide_bowl, 220, sd=0.01, stop={"epsilon": 0.02})
 
 
 @cache

@@ -162,7 +162,7 @@ def over(record: Record, evidence: Evidence, view: Landscape, j: int, k: int) ->
     )
     drawn = axes.pcolormesh(_edges(across), _edges(up), heights, **mesh)
     if inside.any() and top > 1e-9 * abs(level):
-        axes.figure.colorbar(drawn, ax=axes, ticks=MaxNLocator(4), aspect=28).outline.set_visible(False)  # type: ignore[operator]
+        axes.figure.colorbar(drawn, ax=axes, ticks=MaxNLocator(4), aspect=28).outline.set_visible(False)
     _dots(axes, *evidence.points[evidence.count > 0][:, [j, k]].T)
     failed = evidence.points[(evidence.failures > 0) & (evidence.successes == 0)]
     axes.plot(failed[:, j], failed[:, k], "x", color=COLOURS["failed"], markersize=4, rasterized=True)

@@ -38,7 +38,7 @@ def surviving(certificate: Certificate, record: Record) -> str:
     for k, (key, parameter) in enumerate(zip(space.names, space.parameters.values(), strict=True)):
         if isinstance(parameter, Choice):
             size = len(hull.kept[k])
-            spans = [(i / size, (i + 1) / size) for i in np.flatnonzero(hull.kept[k])]
+            spans = [(i / size, (i + 1) / size) for i in np.flatnonzero(hull.kept[k]).tolist()]
         else:
             spans = [(hull.low[k], hull.high[k]) if whole.high[k] else (0, 1)]
         bar = "".join(f'<i style="left:{a:.1%};width:{b - a:.1%}"></i>' for a, b in spans)

@@ -175,7 +175,7 @@ class Certificate:
     def _claim(self) -> Claim:
         if self._live is not None or self._record is None:
             return self._live or Claim(self.basis)
-        return claim_of(self._certifier, self.basis, self._corners)
+        return claim_of(self._certifier, self.basis, self._corners, self._row)
 
     @cached_property
     def _volume(self) -> Volume:
@@ -264,10 +264,19 @@ class Certificate:
         )
 
 
-def claim_of(certifier: Certifier, basis: str, corners: Region | None) -> Claim:
-    """The claim on any basis. Only a local one has ``corners``."""
+def claim_of(certifier: Certifier, basis: str, corners: Region | None, row: int | None = None) -> Claim:
+    """The claim on any basis. Only a local one has ``corners``; an envelope can speak of any ``row``."""
     with one_thread():
-        return local_claim(certifier, corners) if basis == LOCAL else certifier.claim(basis)
+        if basis == LOCAL:
+            return local_claim(certifier, corners)
+        if (
+            basis == MODEL
+            or row is None
+            or certifier.contradiction(basis)
+            or not certifier.evidence.count[row]
+        ):
+            return certifier.claim(basis)
+        return certifier.bounds(basis).claim(basis, row=row)
 
 
 def _region_from_json(

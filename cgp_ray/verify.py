@@ -61,11 +61,9 @@ def verify(stored: Certificate) -> Verdict:
 def _best_case(certifier: Certifier, stored: Certificate) -> Claim:
     """The claim from the record, about the stored config if it can be, bounded as finely as needed."""
     basis, row = stored.basis, stored._row
-    claim = claim_of(certifier, basis, stored._corners)
-    if basis == MODEL or row is None or certifier.contradiction(basis) or not certifier.evidence.count[row]:
+    claim = claim_of(certifier, basis, stored._corners, row)
+    if basis == MODEL or row != claim.row or certifier.contradiction(basis):
         return claim
-    if basis != LOCAL and row != claim.row:
-        claim = certifier.bounds(basis).claim(basis, row=row)
     if claim.gap <= stored.gap:
         return claim
     goal = stored.gap + _allowance(stored.basis, stored.gap, claim.estimate) / 2

@@ -44,6 +44,14 @@ def test_verify_accepts_a_real_certificate_and_says_what_it_cannot_check(basis, 
     assert "cannot check" in said
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_verify_accepts_a_gap_that_only_just_met_its_target(seed, run, edited):
+    arguments = {"sd": 0.03, "noise": 0.03, "lipschitz": 1.1, "seed": seed, "stop": {"epsilon": 0.15}}
+    certificate = search({**PLANE, "z": tune.uniform(0, 1)}, cone, 2000, **arguments).certificate()
+    assert certificate.reason == "target"
+    assert run("verify", edited(certificate))[0] == 0
+
+
 def unusual():
     yield CGPSearcher()
     yield CGPSearcher(PLANE, "score", "max")

@@ -80,10 +80,11 @@ def test_the_shortcut_at_tried_points_matches_a_prediction_there(posterior, data
 
 def test_a_running_trial_narrows_the_variance_and_leaves_the_mean(posterior, data):
     at = inputs(np.full((1, 3), 0.5))
-    noise = np.append(mean_noise(data), 0.1)
-    mean, variance = Posterior(posterior.kernel, data.inputs + at, data.y, noise).predict(at)
+    waiting = posterior.expecting(at, 0.1)
+    mean, variance = waiting.predict(at)
+    assert np.allclose(waiting.fitted(), waiting.predict(data.inputs))
     assert mean == pytest.approx(posterior.predict(at)[0])
-    assert variance == pytest.approx(1 / (1 / posterior.predict(at)[1] + 1 / noise[-1]))
+    assert variance == pytest.approx(1 / (1 / posterior.predict(at)[1] + 1 / 0.1))
 
 
 def test_fitting_finds_the_irrelevant_axis_and_the_noise(data):

@@ -12,6 +12,7 @@ functions). The trend is a constant and a bowl over the space.
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import dataclass
 
@@ -93,10 +94,7 @@ def cholesky(matrix: Array) -> Array:
 
 
 class Posterior:
-    """The process given means ``y`` with variances ``noise`` at the first ``len(y)`` inputs.
-
-    Further inputs are running trials: they narrow the variance and leave the mean alone.
-    """
+    """The process given means ``y`` with variances ``noise`` at the inputs."""
 
     def __init__(self, kernel: Kernel, inputs: Inputs, y: Array, noise: Array) -> None:
         self.kernel = kernel
@@ -104,9 +102,20 @@ class Posterior:
         covariance = kernel(inputs, inputs)
         covariance[np.diag_indices(len(inputs))] += noise
         self._whiten = lapack.dtrtri(cholesky(covariance), lower=True)[0]
-        self._weights = np.zeros(len(inputs))
-        self._weights[: len(y)] = self._whiten[: len(y), : len(y)] @ y
+        self._weights = self._whiten @ y
         self._y, self._noise = y, noise
+
+    def expecting(self, more: Inputs, noise: float) -> Posterior:
+        """With results to come at ``more``: they narrow the variance and leave the mean alone."""
+        n, v = len(self.inputs), self._project(more)
+        rest = self.kernel(more, more) - v.T @ v + noise * np.eye(len(more))
+        corner = lapack.dtrtri(cholesky(rest + 1e-9 * np.eye(len(more))), lower=True)[0]
+        wider = copy.copy(self)
+        wider.inputs, wider._weights = self.inputs + more, np.append(self._weights, np.zeros(len(more)))
+        wider._whiten = np.zeros((n + len(more),) * 2, order="F")
+        wider._whiten[:n, :n], wider._whiten[n:, n:] = self._whiten, corner
+        wider._whiten[n:, :n] = -corner @ (v.T @ self._whiten)
+        return wider
 
     def _project(self, at: Inputs) -> Array:
         return blas.dtrmm(1.0, self._whiten, self.kernel(at, self.inputs).T, lower=True, overwrite_b=True)
@@ -130,7 +139,6 @@ class Posterior:
 
     def fitted(self) -> tuple[Array, Array]:
         """The mean and the variance at the inputs that have results, at no further cost in kernels."""
-        n = len(self._y)
-        noise, columns = self._noise[:n], self._whiten[:, :n]
+        noise, columns = self._noise, self._whiten[:, : len(self._y)]
         precision = np.einsum("ij,ij->j", columns, columns)
         return self._y - noise * (self._weights @ columns), np.maximum(noise - noise**2 * precision, 0.0)

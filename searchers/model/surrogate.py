@@ -16,6 +16,8 @@ from searchers.model.pooling import pool
 from searchers.model.warp import Warp
 from searchers.space import Array, Space
 
+_FIT_LESS_FROM = 200  # past this many results the kernel is fitted at every other checkpoint only
+
 
 def first_phase(space: Space) -> int:
     """How many points are spread over the space before a model is fitted."""
@@ -23,7 +25,7 @@ def first_phase(space: Space) -> int:
 
 
 def checkpoints(n: int) -> list[int]:
-    """The numbers of results, up to ``n``, at which the kernel is fitted again."""
+    """The numbers of results, up to ``n``, at which the kernel is fitted and the gap is read."""
     marks, mark = [], 1
     while mark <= n:
         marks.append(mark)
@@ -53,8 +55,7 @@ class Model:
         """The posterior as it will be, in variance, once trials at these points end. For proposals only."""
         if len(running) == 0:
             return self.posterior
-        noise = np.append(self.data.noise(self.kernel), np.full(len(running), self.kernel.noise))
-        return Posterior(self.kernel, self.data.inputs + self.features(running), self.data.y, noise)
+        return self.posterior.expecting(self.features(running), self.kernel.noise)
 
 
 def leader(posterior: Posterior) -> int:
@@ -70,13 +71,13 @@ class Surrogate:
         self.evidence = evidence
         self.features = Features(evidence.space)
         self._fits: dict[int, tuple[Warp, Kernel]] = {}
-        self._latest: tuple[int, Model] | None = None
+        self._latest: dict[int, Model] = {}  # the last two built: one for proposals, one for the gap
 
     def model(self, n: int | None = None) -> Model:
         n = self.evidence.n_results if n is None else n
-        if self._latest is not None and self._latest[0] == n:
-            return self._latest[1]
-        mark = checkpoints(n)[-1]
+        if n in self._latest:
+            return self._latest[n]
+        mark = [mark for i, mark in enumerate(checkpoints(n)) if mark < _FIT_LESS_FROM or i % 2][-1]
         if mark not in self._fits:
             warp = Warp.of(self.evidence.results[1][:mark], first_phase(self.evidence.space))
             self._fits[mark] = (
@@ -97,5 +98,5 @@ class Surrogate:
             pooled.lost,
             pooled.left_out,
         )
-        self._latest = n, model
+        self._latest = dict([*list(self._latest.items())[-1:], (n, model)])
         return model

@@ -32,6 +32,9 @@ _TURNS = (
 )
 _PROBE_EVERY = 17  # one turn in this many may go where trials have been failing
 _MOST_RUNNING = 256
+# One more result changes a large model little and costs most. So past this many results it is rebuilt less
+# often and searched less hard, and a point whose noise dwarfs its uncertainty is run several times.
+_LARGE = 200
 
 
 class Refine:
@@ -42,19 +45,26 @@ class Refine:
 
     def __init__(self) -> None:
         self._turn = 0
+        self._repeats = 0  # how many more times to propose the last point
 
     def propose(self, context: Context) -> Array | None:
         certifier, evidence = context.certifier, context.certifier.evidence
         space = evidence.space
         if evidence.n_results < 2 or np.ptp(evidence.results[1]) == 0:
             return None
+        if self._repeats:
+            self._repeats -= 1
+            return evidence.points[evidence.trials[-1].row]
         self._turn += 1
         kind, boldness = _TURNS[self._turn % len(_TURNS)]
         pruning = certifier.assumptions.slope is not None and not certifier.contradiction(ESTIMATED)
         if kind == "cover" and not pruning and evidence.rows < space.size / 2:
             return None
-        model = certifier.surrogate.model()
-        posterior = model.expecting(evidence.points[list(evidence.running.values())[-_MOST_RUNNING:]])
+        n, large = evidence.n_results, evidence.n_results > _LARGE
+        modelled = n - n % 6 if large else n
+        model = certifier.surrogate.model(modelled)
+        unseen = [*evidence.results[0][modelled:], *evidence.running.values()]
+        posterior = model.expecting(evidence.points[unseen[-_MOST_RUNNING:]])
         fitted, spread = posterior.fitted()
         best = leader(posterior)
         at_best = model.data.inputs[[best]]
@@ -76,7 +86,7 @@ class Refine:
             scores = threat(points)
         else:
             near = model.points[np.argsort(-(fitted + boldness * np.sqrt(spread)), kind="stable")[:12]]
-            points, scores = climb(space, threat, context.rng, near=near, effort=144)
+            points, scores = climb(space, threat, context.rng, near=near, effort=72 if large else 144)
         usable = np.isfinite(scores) & ~is_spent(context, points)
         if not usable.any():
             return None
@@ -85,10 +95,12 @@ class Refine:
             return rival
         # The gap is a difference, so measure whichever side of it is less certain.
         variance = posterior.predict(model.features(rival[None]))[1][0]
+        if large and not evidence.setbacks and 8 * max(variance, spread[best]) < model.kernel.noise:
+            self._repeats = 2
         return model.points[best] if spread[best] > variance else rival
 
     def state(self) -> State:
-        return {"turn": self._turn}
+        return {"turn": self._turn, "repeats": self._repeats}
 
     def load(self, state: State) -> None:
-        self._turn = int(state["turn"])
+        self._turn, self._repeats = int(state["turn"]), max(int(state["repeats"]), 0)

@@ -11,6 +11,8 @@ from searchers.claim import LOCAL, Claim
 from searchers.evidence import OK
 from searchers.local import Region, local_claim
 from searchers.proposals.base import Context
+from searchers.proposals.trust_region import TrustRegions
+from searchers.proposals.trust_region_pick import LocalPick
 from searchers.slope import Slope
 from searchers.space import Array, Space
 from searchers.threads import one_thread
@@ -46,6 +48,8 @@ class Optimizer:
         self.rule_name = rule
         self.rule = variants.make_rule(self.variant, rule)
         self.certifier = Certifier(space, assumptions, slope_guess)
+        if isinstance(self.rule, TrustRegions):
+            self.certifier.model_gap = LocalPick(self.certifier.surrogate)
         self.evidence = self.certifier.evidence
         self.rng = np.random.default_rng(seed)
         self.default_basis = variants.default_basis(

@@ -20,16 +20,19 @@ from searchers.proposals.trust_region_model import first_guess
 from searchers.proposals.trust_region_state import TrustRegion
 from searchers.proposals.trust_region_step import ROUND, Step
 from searchers.slope import distance
-from searchers.space import Array
+from searchers.space import Array, Space
 
 MOST_AXES_TO_COVER = 6  # past this many, a proof by covering the space is out of reach
 
 _MOST_REGIONS = 4
-# Of this many trials one is spread over the space and one goes to a challenger, while the leader gains...
-_CYCLE = 24
-# ...and once it has stalled, of this many one is spread and two go to a challenger.
-_STALLED_CYCLE = 5
-_CLOSING = 0.25  # the staleness from which a region shrinks toward a bound
+_FIRST_RADIUS = 0.35
+_CHALLENGER_RADIUS = 0.2  # smaller, so that it climbs its own hill and not the leader's
+# The turns that trials take while the leader gains, once it slows, and once it has stalled.
+_LEADER, _SPREAD, _CHALLENGER = range(3)
+_GAINING = (*[_LEADER] * 22, _SPREAD, _CHALLENGER)
+_SLOWING = (*[_LEADER] * 10, _SPREAD, _CHALLENGER)
+_STALLED = (_LEADER, _CHALLENGER, _LEADER, _SPREAD, _CHALLENGER)
+_SLOW = 0.25  # the staleness from which a region counts as slowing
 _SAME_PLACE = 0.3  # centres nearer than this share of their trials' distance are climbing the same hill
 _REMEMBERED = 500
 
@@ -59,7 +62,7 @@ class TrustRegions:
             tried = np.flatnonzero(evidence.count > 0)
             middle = space.from_cube(np.full(space.dim, 0.5))
             start = evidence.points[tried[evidence.mean[tried].argmax()]] if len(tried) else middle
-            self.regions.append(TrustRegion.at(start, first_guess(len(features.axis_of))))
+            self.regions.append(TrustRegion.at(start, _FIRST_RADIUS, first_guess(len(features.axis_of))))
         for region in self.regions:
             if evidence.n_results and len(region.fresh) - region.running(evidence) >= ROUND:
                 self._step(context, region, features)
@@ -89,14 +92,14 @@ class TrustRegions:
         self._turn += 1
         if leader.steps and _nothing_to_climb(evidence):
             return None
-        stalled = leader.staleness >= 1 and context.aim != LOCAL
-        place = -self._turn % (_STALLED_CYCLE if stalled else _CYCLE)
-        if place == 1:
+        staleness = 0.0 if context.aim == LOCAL else leader.staleness
+        turns = _STALLED if staleness >= 1 else _SLOWING if staleness >= _SLOW else _GAINING
+        turn = turns[(self._turn - 1) % len(turns)]
+        if turn == _SPREAD:
             return None
-        challenger = place == 0 or (stalled and place == 3)
         # More running trials than this teach one model little more, so a large batch spills over.
         enough = max(ROUND, 2 * evidence.space.dim)
-        for region in self.regions[challenger:]:
+        for region in self.regions[1:] if turn == _CHALLENGER else self.regions:
             if region.running(evidence) < enough:
                 return region
         if len(self.regions) < _MOST_REGIONS:
@@ -115,7 +118,7 @@ class TrustRegions:
             centre = point
         else:
             return None
-        self.regions.append(TrustRegion.at(centre, first_guess(len(features.axis_of))))
+        self.regions.append(TrustRegion.at(centre, _CHALLENGER_RADIUS, first_guess(len(features.axis_of))))
         return self.regions[-1]
 
     def _step(self, context: Context, region: TrustRegion, features: Features) -> None:
@@ -128,8 +131,12 @@ class TrustRegions:
             foreign = np.setdiff1d(np.arange(evidence.rows), own).tolist()
             bound_wanted = certifier.assumptions.slope is not None and certifier.assumptions.bounds_noise
         step = Step(region, evidence, features)
-        step.take(context.rng, foreign=foreign, closing=bound_wanted and region.staleness >= _CLOSING)
-        if region is not leader and _overtakes(step, leader):
+        step.take(context.rng, foreign=foreign, closing=bound_wanted and region.staleness >= _SLOW)
+        if (
+            region is not leader
+            and not _same_place(certifier.space, region, leader)
+            and _overtakes(step, leader)
+        ):
             self.regions.remove(region)
             self.regions.insert(0, region)
         for other in self.regions[1:]:
@@ -142,9 +149,7 @@ class TrustRegions:
             return None
         if is_ruled_out(certifier, region.box(certifier.space)):
             return CERTIFIED
-        leader = self.regions[0]
-        apart = distance(certifier.space, region.centre[None], leader.centre[None])[0, 0]
-        if apart < _SAME_PLACE * min(region.span, leader.span):
+        if _same_place(certifier.space, region, self.regions[0]):
             return MERGED
         return STALLED if region.staleness >= 1 else None
 
@@ -171,6 +176,10 @@ def _nothing_to_climb(evidence: Evidence) -> bool:
     """Whether every result so far is the same, as on a plateau."""
     values = evidence.results[1]
     return bool(values.min() == values.max())
+
+
+def _same_place(space: Space, a: TrustRegion, b: TrustRegion) -> bool:
+    return bool(distance(space, a.centre[None], b.centre[None])[0, 0] < _SAME_PLACE * min(a.span, b.span))
 
 
 def _overtakes(step: Step, leader: TrustRegion) -> bool:

@@ -17,11 +17,14 @@ class Hazards:
 
     Among many axes the nearest point tried is nearly always a region's centre, whatever the one or two
     parameters that make a trial fail. Leaving the other axes out makes nearness mean something again.
+
+    Attributes:
+        axes: those axes; all of them while failures lean along none.
     """
 
     def __init__(self, evidence: Evidence, features: Features) -> None:
         self._map = whole = FailureMap.of(evidence)
-        self._axes = np.arange(evidence.space.dim)
+        self.axes = np.arange(evidence.space.dim)
         failed = whole.strikes > 0
         if failed.all():
             return
@@ -29,12 +32,12 @@ class Hazards:
         z = z - z.mean(axis=0)
         lean = np.maximum(_lean(z, failed), _lean(np.abs(z), failed))
         if lean.max(initial=0.0) > _TELLING:
-            self._axes = np.unique(features.axis_of[lean > max(_TELLING, lean.max() / 2)])
-            space = Space([evidence.space.axes[k] for k in self._axes])
-            self._map = FailureMap(space, whole.points[:, self._axes], whole.strikes)
+            self.axes = np.unique(features.axis_of[lean > max(_TELLING, lean.max() / 2)])
+            space = Space([evidence.space.axes[k] for k in self.axes])
+            self._map = FailureMap(space, whole.points[:, self.axes], whole.strikes)
 
     def failing(self, points: Array) -> Array:
-        return self._map.failing(points[:, self._axes])
+        return self._map.failing(points[:, self.axes])
 
 
 def _lean(z: Array, failed: Array) -> Array:

@@ -13,7 +13,6 @@ from searchers.proposals.base import State
 from searchers.proposals.trust_region_box import corners
 from searchers.space import Array, Space
 
-_FIRST_RADIUS = 0.35
 _MOVED_AXES = 20  # a trial differs from the centre along about this many axes
 
 
@@ -42,7 +41,7 @@ class TrustRegion:
     anchor: Array
     theta: Array
     plan: Array
-    radius: float = _FIRST_RADIUS
+    radius: float
     trials: list[int] = field(default_factory=list)
     fresh: list[int] = field(default_factory=list)
     steps: int = 0
@@ -52,8 +51,9 @@ class TrustRegion:
     value: float | None = None
 
     @classmethod
-    def at(cls, centre: Array, theta: Array) -> TrustRegion:
-        return cls(centre.copy(), np.ones(len(centre)), centre.copy(), theta, np.empty((0, len(centre))))
+    def at(cls, centre: Array, radius: float, theta: Array) -> TrustRegion:
+        plan = np.empty((0, len(centre)))
+        return cls(centre.copy(), np.ones(len(centre)), centre.copy(), theta, plan, radius)
 
     @property
     def span(self) -> float:

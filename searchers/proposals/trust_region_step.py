@@ -69,7 +69,9 @@ class Step:
         start = starts[model.mean(view(starts)).argmax()]
         top = self._climb(start)
         path = self.space.snap(np.where(self.space.categorical, top, start + _STRIDES * (top - start)))
-        points = np.vstack([starts, path])
+        along_the_wall = path.copy()  # for when the top lies where trials fail
+        along_the_wall[:, self.hazards.axes] = start[self.hazards.axes]
+        points = np.vstack([starts, path, along_the_wall])
         gain, doubt = model.gains(view(points))
         merit = np.where(self.hazards.failing(points), -math.inf, gain - _CAUTION * doubt)
         return (points[merit.argmax()] if merit.max() > -math.inf else best).copy()

@@ -20,7 +20,7 @@ _ROUNDING = 1e-12  # replicates this close, for their size, show no noise
 class View:
     """The configs within ``reach`` of ``centre``, or the nearest ones if those are too few or too many.
 
-    Calling it turns points into the model's inputs.
+    It holds the first ``n`` results, or all. Calling it turns points into the model's inputs.
 
     Attributes:
         rows: the rows of the evidence that ``sample`` holds.
@@ -30,9 +30,11 @@ class View:
         noise: the standard deviation of one result, in its units; 0 until replicates show any.
     """
 
-    def __init__(self, evidence: Evidence, features: Features, centre: Array, reach: float) -> None:
+    def __init__(
+        self, evidence: Evidence, features: Features, centre: Array, reach: float, n: int | None = None
+    ) -> None:
         self.features = features
-        row_of, values = evidence.results
+        row_of, values = (column[:n] for column in evidence.results)
         count = np.bincount(row_of, minlength=evidence.rows)
         mean = np.bincount(row_of, values, evidence.rows) / np.maximum(count, 1)
         squares = np.bincount(row_of, (values - mean[row_of]) ** 2, evidence.rows)

@@ -66,6 +66,8 @@ def notes(problem: Problem, certifier: Certifier, claim: Claim) -> list[str]:
         failures = FailureMap.of(evidence)
         if failures.failing(failures.points[failures.strikes > 0][-200:]).any():
             said.append(wording.FAILURES_LEFT_OUT)
+        if evidence.n_results and evidence.space.size > 1 and (n := certifier.surrogate.model().left_out):
+            said.append(wording.diverged_left_out(n))
     elif not found and (point := blocking_failure(certifier, claim)) is not None:
         said.append(wording.failures_keep_open(problem.space, point))
     return said

@@ -46,6 +46,13 @@ def changed_constants_warning(keys: Iterable[str]) -> str:
     )
 
 
+def diverged_left_out(count: int) -> str:
+    return (
+        f"The model takes {count} of the results, far worse than the rest, for diverged runs. The gap leaves "
+        "them out, and any part of the space where they are the rule."
+    )
+
+
 def show(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.6g}"

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from benchmarks.coco import FUNCTIONS, coco_task
 from benchmarks.our_runs import finished_trials
@@ -81,7 +82,7 @@ def _study(name: str, run: Callable[[int], Record], seeds: int) -> list[Job]:
     return [Job(f"high_dimensions/ours/{name}/{seed}", partial(run, seed)) for seed in seeds_run]
 
 
-def _geometric_mean(values: Sequence[float]) -> float:
+def _geometric_mean(values: ArrayLike) -> float:
     return float(np.exp(np.mean(np.log(np.maximum(values, 1e-12)))))
 
 

@@ -14,7 +14,7 @@ Region = tuple[Array, Array]  # the lowest and the highest corner, both points o
 
 
 def inside(region: Region, points: Array) -> Array:
-    return ((region[0] <= points) & (points <= region[1])).all(axis=1)
+    return np.asarray(((region[0] <= points) & (points <= region[1])).all(axis=1))
 
 
 def local_claim(certifier: Certifier, region: Region | None, target: float | None = None) -> Claim:

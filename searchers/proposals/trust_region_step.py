@@ -94,7 +94,7 @@ class Step:
             found = minimize(loss, 0 * origin, jac=True, method="L-BFGS-B", bounds=limits, options=options)
             point[numeric] += found.x * view.length
             point = space.snap(point)
-        for k in np.flatnonzero(space.categorical):
+        for k in np.flatnonzero(space.categorical).tolist():
             choices = np.tile(point, (int(space.sizes[k]), 1))
             choices[:, k] = space.levels(k)
             point = choices[self.model.mean(view(choices)).argmax()]

@@ -16,6 +16,7 @@ from benchmarks.peers import PEERS, Trace
 from benchmarks.real_tasks import REAL_TASKS, real_task, retest
 from benchmarks.store import DEFAULT_FOLDER, Job, Record, Store, run_jobs
 from benchmarks.tasks import Task, noise_rng
+from cgp_ray import CGPSearcher
 
 OURS = "cgp"
 METHODS = ("sobol", "tpe", "cmaes", OURS)
@@ -40,10 +41,7 @@ def search(method: str, task: Task, trials: int, seed: int) -> tuple[Trace, dict
 
 
 def _our_search(task: Task, trials: int, seed: int) -> tuple[Trace, dict[str, Any]]:
-    from cgp_ray import CGPSearcher
-
-    searcher, trace, rng = CGPSearcher(seed=seed), Trace(), noise_rng(seed)
-    searcher.set_search_properties("value", task.mode, task.space, num_samples=trials)
+    searcher, trace, rng = CGPSearcher(task.space, "value", task.mode, seed=seed), Trace(), noise_rng(seed)
     for trial in map(str, range(trials)):
         config = searcher.suggest(trial)
         if not isinstance(config, dict):

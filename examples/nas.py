@@ -167,7 +167,8 @@ def accuracy(
     x = torch.from_numpy(data[0][chosen]).to(device, torch.float32)
     y = torch.from_numpy(data[1][chosen]).to(device, torch.int64)
     x = (x - x[:images].mean()) / x[:images].std()
-    network = build(config, channels=x.shape[1]).to(device, memory_format=torch.channels_last)
+    network = build(config, channels=x.shape[1]).to(device)
+    network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
     learn(config, network, x[:images], y[:images], epochs)
     network.eval()
     with torch.no_grad():
@@ -221,7 +222,7 @@ def main() -> None:
         storage_path=args.storage,
         verbose=0,
     )
-    print(searcher.certificate())
+    print(searcher.certificate().best_config)  # the searcher has printed the certificate itself
 
 
 if __name__ == "__main__":

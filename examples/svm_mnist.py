@@ -85,7 +85,7 @@ def main() -> None:
         storage_path=args.storage,
         verbose=0,
     )
-    print(searcher.certificate())
+    print(searcher.certificate().best_config)  # the searcher has printed the certificate itself
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks import objectives, our_runs, peer_runs
+from benchmarks import high_dimensions, objectives, our_runs, peer_runs
 from benchmarks.baselines import BASELINES
 from benchmarks.paper.arms import Arm, arm_run
 from benchmarks.peers import PEERS, Trace
@@ -23,8 +23,8 @@ from benchmarks.tasks import Config, Task, get_task
 Method = str | Arm  # a peer, a baseline, `DEFAULT` or a variant
 
 DEFAULT = objectives.OURS
-ROVER = "rover60"
-_ROVER_TRIALS = 500
+ROVER = high_dimensions.ROVER
+_SHARED_ON_ROVER = {DEFAULT: "ours", "cmaes": "cmaes", "turbo": "turbo"}
 _TOO_SLOW_TO_WARM_UP = ("hebo", "saasbo")
 
 
@@ -46,7 +46,7 @@ class Series:
 def usual_trials(name: str) -> int:
     if name in REAL_TASKS:
         return REAL_TASKS[name].trials
-    return _ROVER_TRIALS if name == ROVER else peer_runs.FUNCTION_TRIALS
+    return high_dimensions.TRIALS if name == ROVER else peer_runs.FUNCTION_TRIALS
 
 
 def series(method: Method, name: str, trials: int) -> Series:
@@ -60,6 +60,9 @@ def series(method: Method, name: str, trials: int) -> Series:
         if method in PEERS:
             run = partial(peer_runs.search_run, method, name, trials=trials)
             return Series(f"search/{method}/{name}", run, _peer_regret)
+    if name == ROVER and trials == usual_trials(name) and (shared := _SHARED_ON_ROVER.get(str(method))):
+        run = partial(high_dimensions.search_run, shared, name)
+        return Series(f"high_dimensions/{shared}/{name}", run, lambda record: record["estimated"])
     run = partial(own_run, method, name, trials)
     return Series(f"paper/{method}/{name}/{trials}", run, lambda record: record["score"])
 

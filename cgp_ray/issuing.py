@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from dataclasses import replace
 
@@ -12,10 +13,13 @@ from cgp_ray.record import Problem, Record
 from cgp_ray.study import Study
 from cgp_ray.target import TARGET
 from searchers.certifier import Certifier
-from searchers.claim import ESTIMATED, MODEL, Claim
+from searchers.claim import ESTIMATED, MODEL, PROVEN, Claim
 from searchers.evidence import OK
 from searchers.failures import FailureMap
 from searchers.forecast import blocking_failure, footing
+from searchers.noise import looks_exact
+
+_FLAT = 24  # equal results, past which a flat start is worth a remark
 
 
 def issue(study: Study, basis: str, reason: str | None, epsilon: float | None) -> Certificate:
@@ -61,6 +65,10 @@ def notes(problem: Problem, certifier: Certifier, claim: Claim) -> list[str]:
         said.append(wording.refutation(found, problem, evidence.points))
     elif basis == ESTIMATED:
         said.append(wording.learned(certifier))
+    if basis != PROVEN and evidence.assumptions.noise is None and looks_exact(evidence):
+        said.append(wording.taken_as_exact(evidence))
+    if math.isinf(claim.gap) and evidence.n_results >= _FLAT and evidence.extremes[0] == evidence.extremes[1]:
+        said.append(wording.all_equal(evidence.n_results))
     said += wording.normal_ranges(problem.space)
     if basis == MODEL:
         failures = FailureMap.of(evidence)

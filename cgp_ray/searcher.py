@@ -121,6 +121,7 @@ class CGPSearcher(Searcher):
         if study is not None:
             study.move_to(self._going_on(space, study.problem.space))
             study.abandon_running()
+            self._try_again()
         self._space, self._tune_has_space = space, has_space
         self._metric, self._mode = self._metric or metric, self._mode or mode
         self._experiment, self._failed_resume = Experiment.from_spec(spec), None
@@ -263,6 +264,8 @@ class CGPSearcher(Searcher):
         try:
             self._join(run)
             super().restore_from_dir(checkpoint_dir)
+            if run and not self._experiment.out_of_trials and self._try_again():
+                run.reopen()
         except Exception as error:
             if run:  # Tune would log this and start afresh, over the experiment that the user wants back
                 cause = str(error).replace(str(checkpoint_dir), run.folder)
@@ -310,6 +313,17 @@ class CGPSearcher(Searcher):
         if run and run.key != self._run_key:
             self.set_search_properties(run.metric, run.mode, {}, **run.spec)
         return run
+
+    def _try_again(self) -> bool:
+        """Forget an experiment in which every trial failed. That tells of a bug, not of the configs."""
+        study = self._study
+        if not (study and self._experiment.suggested and study.evidence.setbacks) or study.evidence.n_results:
+            return False
+        self._study, self._experiment.ending = study.afresh(), None
+        if self._own_points:
+            self._study.queue = []
+            warm_start.apply(self._own_points, self._study)
+        return True
 
     def _ready(self) -> Study:
         if self._failed_resume:

@@ -132,6 +132,17 @@ class Study:
     def abandon_running(self) -> None:
         self._abandon(list(self.evidence.running))
 
+    def afresh(self) -> Study:
+        """A study with the same queue, running trials and random state, and none of the trials that ended."""
+        study = Study(self.problem, None)
+        study.optimizer.rng.bit_generator.state = self.optimizer.rng.bit_generator.state
+        study.queue, study._first_seed = self.queue, self._first_seed
+        for trial_id, number in self._numbers.items():
+            if (row := self.evidence.running.get(number)) is not None:
+                study._numbers[trial_id] = study.optimizer.certifier.start(self.evidence.points[row])
+        study.doubt_running()
+        return study
+
     def check(self, target: Target) -> Ending | None:
         if target not in self._watches:
             self._watches[target] = Watch(target, self.optimizer)

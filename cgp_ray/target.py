@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from searchers.claim import PROVEN
+from searchers.claim import MODEL, PROVEN
 from searchers.optimizer import Optimizer
 from searchers.threads import one_thread
 from searchers.volume import active_volume
@@ -20,6 +20,10 @@ TARGET, VOLUME, EXHAUSTED, BUDGET, TIME, FAILING = (
     "failing",
 )
 REASONS = (TARGET, VOLUME, EXHAUSTED, BUDGET, TIME, FAILING)
+
+_FOLLOW_UPS = (
+    24  # trials that must have ended beyond one for each that is running, for the model to stop a run
+)
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,7 @@ class Watch:
         basis = target.basis or optimizer.default_basis
         if target.epsilon is not None:
             for each in dict.fromkeys([PROVEN, basis]):
-                if optimizer.meets(target.epsilon, each):
+                if not (each == MODEL and self._in_first_wave()) and optimizer.meets(target.epsilon, each):
                     return Ending(TARGET, each)
         n = optimizer.evidence.n_results
         if target.volume is not None and n >= self._next_volume:
@@ -72,3 +76,9 @@ class Watch:
                 return Ending(VOLUME, basis)
             self._next_volume = math.ceil(1.05 * n)  # an estimate costs far more than a suggestion
         return None
+
+    def _in_first_wave(self) -> bool:
+        """With many workers the first trials are all chosen blind, and none has put the model to the test."""
+        evidence = self.optimizer.evidence
+        running = len(evidence.running)
+        return running > 0 and len(evidence.trials) - running < running + _FOLLOW_UPS

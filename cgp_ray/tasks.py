@@ -112,13 +112,14 @@ def run_tasks(
             with closing(pool):
                 reason = _loop(ledger, pool, stopper, limits, again, progress, interrupted)
             certificate = ledger.close(reason)
+        fruitless = certificate.n_trials > 0 and certificate.n_results == 0 and reason != TIME
+        if fruitless and journal:
+            journal.set_aside()
         if reason is None:
             raise KeyboardInterrupt
-        if certificate.n_results == 0 and reason != TIME:
-            if journal:
-                journal.set_aside()
+        if fruitless:
             error = progress.last_error
-            advice = f"The last one: {error}" if error else "Mend the objective, and use a new searcher."
+            advice = f"The last one: {error}" if error else "Mend the objective, and call again."
             raise RuntimeError(
                 f"None of {certificate.n_trials} trials gave a usable result. {advice}"
             ) from error

@@ -68,6 +68,16 @@ class TuneRun:
         runner = self._names.get("runner")
         return runner and {trial.trial_id for trial in runner.get_live_trials() if not trial.is_finished()}
 
+    def reopen(self) -> None:
+        """Have Tune ask for trials again. It restores its note that the searcher had finished after us."""
+        generator = self._chain[0]
+
+        def set_state(state: dict[str, Any]) -> None:
+            del generator.set_state
+            generator.set_state({**state, "finished": False})
+
+        generator.set_state = set_state
+
     def free_limiters(self) -> None:
         """Give back the slots of trials that will never end. A limiter full of them never calls us again."""
         for each in self._chain:

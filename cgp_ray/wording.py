@@ -12,6 +12,7 @@ from cgp_ray.search_space import SearchSpace, name
 from cgp_ray.values import label
 from searchers.certifier import Certifier
 from searchers.claim import ESTIMATED
+from searchers.evidence import Evidence
 from searchers.noise import learned_noise
 from searchers.refutation import Refutation
 from searchers.slope import Slope
@@ -50,6 +51,22 @@ def diverged_left_out(count: int) -> str:
     return (
         f"The model takes {count} of the results, far worse than the rest, for diverged runs. The gap leaves "
         "them out, and any part of the space where they are the rule."
+    )
+
+
+def taken_as_exact(evidence: Evidence) -> str:
+    repeats = int((evidence.count[evidence.count > 0] - 1).sum())
+    return (
+        f"Results are taken to be free of noise, since all {repeats} repeated trials agreed. A coarse metric "
+        "can agree by chance: if it has noise, declare noise."
+    )
+
+
+def all_equal(count: int) -> str:
+    return (
+        f"All {count} results are equal, which says nothing of the configs not tried. Check that the "
+        "objective uses its config. If that value is the best possible, declare metric_range and stop on "
+        "basis='proven'."
     )
 
 

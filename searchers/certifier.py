@@ -94,7 +94,7 @@ class Certifier:
 
     def claim(self, basis: str) -> Claim:
         if basis == MODEL:
-            claim = self.model_gap.claim()
+            claim = _within(self.model_gap.claim(), self.assumptions.value_range)
         else:
             bounds, met = self.bounds(basis), self._met.get(basis)
             claim = bounds.claim(basis)
@@ -159,3 +159,14 @@ class Certifier:
             if not found:
                 return
         self.learned.update(evidence, *intervals, rows)
+
+
+def _within(claim: Claim, value_range: tuple[float, float] | None) -> Claim:
+    """The model knows nothing of a declared range, and its figures can overshoot it."""
+    if value_range is None or claim.estimate is None:
+        return claim
+    low, estimate, high = np.clip(
+        [claim.interval[0], claim.estimate, claim.interval[1]], *value_range
+    ).tolist()
+    gap = min(claim.gap, value_range[1] - value_range[0]) if math.isfinite(claim.gap) else claim.gap
+    return replace(claim, gap=gap, estimate=estimate, interval=(low, high))

@@ -21,6 +21,8 @@ OUTCOMES = (RUNNING, OK, ABANDONED, *FAILURES)
 
 # Squares of larger values overflow. Only a diverged run reports one.
 LARGEST_VALUE = 1e150
+# Squares of tiny differences underflow to 0, which would pass for the absence of noise.
+_LEAST_SQUARE = 1e-320
 
 
 @dataclass(frozen=True)
@@ -153,6 +155,8 @@ class Evidence:
         deviation = value - self.mean[row]
         self.mean[row] += deviation / self.count[row]
         self.squares[row] += deviation * (value - self.mean[row])
+        if deviation and self.count[row] > 1 and self.assumptions.noise is None:
+            self.squares[row] = max(self.squares[row], _LEAST_SQUARE)
 
     def _add_row(self, point: Array) -> int:
         if self.rows == len(self._points):

@@ -149,9 +149,10 @@ def test_resources_that_no_node_offers_get_a_warning_and_then_an_error():
 
 
 def test_a_run_without_a_result_says_why_and_frees_its_folder(tmp_path):
+    searcher = new()
     with pytest.raises(RuntimeError, match=r"returned \{'loss': 1\}.*'score'"):
-        run_tasks(lambda config: {"loss": 1}, new(), num_samples=-1, storage_path=tmp_path)
-    certificate = run_tasks(lambda config: {"score": 1}, new(), num_samples=3, storage_path=tmp_path)
+        run_tasks(lambda config: {"loss": 1}, searcher, num_samples=-1, storage_path=tmp_path)
+    certificate = run_tasks(lambda config: {"score": 1}, searcher, num_samples=3, storage_path=tmp_path)
     assert (certificate.n_results, certificate.unused) == (3, {})
     assert lines(tmp_path / "failed-trials.jsonl")
 

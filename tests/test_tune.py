@@ -119,6 +119,15 @@ def test_a_space_given_to_the_searcher_takes_goal_and_budget_from_tune(run, caps
     assert capsys.readouterr().out.count("cgp_ray:") == 1
 
 
+def test_a_run_that_gave_up_tries_again_when_it_is_resumed(run):
+    space, options = {"x": tune.choice([0.1, 0.3])}, {"name": "mended", "resume": "AUTO"}
+    for mended, reason in [(False, "failing"), (True, "exhausted")]:
+        searcher = CGPSearcher(noise=0)
+        run(lambda c, ok=mended: {"score": c["x"] if ok else math.nan}, searcher, config=space, **options)
+        assert searcher.certificate().reason == reason
+    assert (searcher.certificate().best_config, searcher.certificate().unused) == ({"x": 0.3}, {})
+
+
 def test_objects_are_objects_to_the_user_and_a_finite_space_finishes(run):
     space = {
         "net": [{"f": tune.choice([math.sin, math.cos, math.exp])}, (tune.randint(0, 2), range(3))],

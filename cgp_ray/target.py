@@ -21,9 +21,8 @@ TARGET, VOLUME, EXHAUSTED, BUDGET, TIME, FAILING = (
 )
 REASONS = (TARGET, VOLUME, EXHAUSTED, BUDGET, TIME, FAILING)
 
-_FOLLOW_UPS = (
-    24  # trials that must have ended beyond one for each that is running, for the model to stop a run
-)
+# Trials that must have ended, beyond one for each that is running, for the model to stop a run.
+_FOLLOW_UPS = 24
 
 
 @dataclass(frozen=True)

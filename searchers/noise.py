@@ -35,7 +35,19 @@ def learned_noise(evidence: Evidence) -> float:
 
 def agreement_is_telling(replicates: int, values: Array) -> bool:
     """Whether this many agreeing replicates rule out noise. A metric with few values often ties by chance."""
-    return replicates >= 24 or (replicates >= _FEWEST_REPLICATES and len(np.unique(values[-64:])) >= 6)
+    levels = np.unique(values[-64:])
+    if replicates < _FEWEST_REPLICATES or len(levels) < 6:
+        return replicates >= 24
+    return replicates >= 10 or not _coarse(levels)
+
+
+def _coarse(levels: Array) -> bool:
+    """Whether these distinct values lie on a grid of few steps, as accuracy on a small test set does."""
+    steps = np.diff(levels)
+    if np.ptp(levels) > 200 * steps.min():
+        return False
+    multiples = np.outer([1, 2, 3, 4], steps / steps.min())
+    return bool((np.abs(multiples - np.rint(multiples)) < 0.01).all(axis=1).any())
 
 
 def looks_exact(evidence: Evidence) -> bool:

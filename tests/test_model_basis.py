@@ -118,6 +118,27 @@ def test_coin_flips_that_agree_by_chance_are_not_taken_for_exact(seed):
     assert (certificate.reason, certificate.best_config["arm"]) == ("target", "c")
 
 
+def test_a_coarse_metric_that_ties_by_chance_is_seldom_taken_for_exact():
+    """At most 1 of 30. Believing three ties, as for a fine metric, gets about one in six wrong."""
+    space, finished = {"k": tune.randint(0, 10)}, 0
+    for seed in range(30):
+        certificate, _ = search(
+            lambda c, rng: 0.02 * round(c["k"] * 0.9 + rng.normal(0, 0.4)),
+            0.001,
+            space=space,
+            trials=24,
+            seed=seed,
+        )
+        finished += certificate.gap == 0
+    assert finished <= 1
+
+
+def test_a_small_space_where_most_configs_fail_still_stops():
+    space = {"k": tune.randint(0, 12)}
+    certificate, _ = search(lambda c, rng: rng.normal(c["k"], 0.1) if c["k"] < 4 else None, 0.5, space=space)
+    assert (certificate.reason, certificate.best_config) == ("target", {"k": 3})
+
+
 def test_the_search_leaves_a_failing_region_and_the_certificate_says_so():
     certificate, tried = search(METRICS["a region fails"], 0.0, trials=120)
     assert Counter(config["y"] > 0.45 for config in tried[40:])[True] <= 20

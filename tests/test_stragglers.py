@@ -32,3 +32,15 @@ def test_the_stopper_still_fires(trouble, seed):
     certificate = prove(seed, **trouble)
     assert certificate.reason == "target"
     assert abs(certificate.best_config["x"] - 0.3) <= certificate.gap
+
+
+def test_a_proof_does_not_stall_at_a_very_small_gap():
+    space = {"x": tune.uniform(0, 1), "y": tune.uniform(0, 1)}
+    searcher = CGPSearcher(space, "score", "max", lipschitz=2, noise=0, seed=0)
+    stopper = CertificateStopper(searcher, 1e-4)
+    for trial in map(str, range(900)):
+        score = 1 - math.dist(searcher.suggest(trial).values(), (0.31, 0.67))
+        searcher.on_trial_complete(trial, {"score": score})
+        if stopper.stop_all():
+            break
+    assert searcher.certificate().gap <= 1e-4

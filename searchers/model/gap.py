@@ -105,7 +105,8 @@ class ModelGap:
         rows, values = (column[:n] for column in self.evidence.results)
         if n < 24 + 5 * min(space.dim, 16):
             return True
-        configs = len(np.unique(rows))
+        failed = np.array([row for row, before in self.evidence.setbacks if before < n], dtype=int)
+        configs = len(np.union1d(rows, failed))
         return configs < space.size and len(np.unique(rows[values > values.min()])) < min(8, space.size / 2)
 
 

@@ -44,7 +44,7 @@ def pool(evidence: Evidence, features: Features, n: int, warp: Warp) -> Pooled:
     rows = _choose(np.flatnonzero(count), mean, count)
     declared, replicates = evidence.assumptions.noise, int((count[rows] - 1).sum())
     exact = not squares.any() and (
-        declared == 0 or (declared is None and agreement_is_telling(replicates, mean[rows]))
+        declared == 0 or (declared is None and agreement_is_telling(replicates, raw))
     )
     lost, left_out = rows[:0], 0
     if (diverged := warp.diverged(raw)).any():

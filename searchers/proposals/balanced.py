@@ -25,6 +25,7 @@ _WINDOW = 64  # points at which it measures the envelope
 _CONES = 128  # cones that it measures it with
 _NEW = 16  # new points that it weighs
 _DEPTH = 0.3  # how much of the gap it tries to shave off the peak
+_FINE = 1e-3  # a gap under this share of L times the diameter needs a finer search
 _PATIENCE = 3.0  # a leader is chosen as if trials were this many times cheaper, as they will be
 
 
@@ -63,6 +64,8 @@ class Balanced:
         peak = self._peak(context, envelope, failures, evidence.points[outlook.stalled])
         if peak is None:
             return None
+        if envelope(peak[None])[0] - level < _FINE * bounds.slope.across(evidence.space):
+            peak = _finer_peak(context, envelope, peak, evidence.points[leader], failures)
         cones = envelope.cones(peak[None])[0]
         gap = float(cones.min() - level)
         if self._turn % _PROBE_EVERY == _EDGE_TURN and evidence.setbacks:
@@ -118,6 +121,23 @@ class Balanced:
         self._peaks.load(state["peaks"])
         self._guesses = {int(row): float(guess) for row, guess in state["guesses"]}
         self._turn = int(state["turn"])
+
+
+def _finer_peak(
+    context: Context, envelope: Envelope, peak: Array, leader: Array, failures: FailureMap | None
+) -> Array:
+    """A higher point close to the leader, if there is one. ``Peaks`` takes steps too long to find it."""
+    space, tried = envelope.space, envelope.points
+    apart = distance(space, leader[None], tried)[0]
+    rows = context.rng.choice(np.flatnonzero(apart <= max(apart.min(), 0.02)), 128)
+    points = space.perturb(context.rng, tried[rows], 0.5 * apart[rows, None])
+    best = np.argsort(-envelope(points), kind="stable")[:8].repeat(8)
+    points = np.vstack(
+        [points[best], space.perturb(context.rng, points[best], 0.1 * apart[rows[best], None])]
+    )
+    points = points[~is_spent(context, points)]
+    points = np.vstack([peak, points if failures is None else points[~failures.failing(points)]])
+    return points[envelope(points).argmax()]
 
 
 def _lower_peak(

@@ -1,5 +1,7 @@
 """A proof goes on around a trial that never ends, and up to the edge of a region where trials fail."""
 
+import math
+
 import numpy as np
 import pytest
 from ray import tune

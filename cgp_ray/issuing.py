@@ -16,7 +16,8 @@ from searchers.certifier import Certifier
 from searchers.claim import ESTIMATED, MODEL, PROVEN, Claim
 from searchers.evidence import OK
 from searchers.failures import FailureMap
-from searchers.forecast import blocking_failure, footing
+from searchers.forecast import blocking_failure
+from searchers.local import footing
 from searchers.noise import looks_exact
 
 _FLAT = 24  # equal results, past which a flat start is worth a remark

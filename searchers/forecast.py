@@ -13,10 +13,10 @@ import numpy as np
 
 from searchers.bounds import Bounds
 from searchers.certifier import Certifier
-from searchers.claim import ESTIMATED, LOCAL, MODEL, PROVEN, Claim
+from searchers.claim import MODEL, PROVEN, Claim
 from searchers.envelope import WORK, maximum
 from searchers.failures import FailureMap
-from searchers.local import inside
+from searchers.local import footing, inside
 from searchers.noise import no_noise_seen
 from searchers.space import Array
 
@@ -59,13 +59,6 @@ class Outlook:
             return None
         targets = self.gap * np.geomspace(1e-3, 0.9, 100)
         return next((float(each) for each in targets if (self.needs(each) or math.inf) <= more), None)
-
-
-def footing(certifier: Certifier, basis: str) -> str:
-    """The basis whose intervals and slope a claim on ``basis`` uses."""
-    if basis != LOCAL:
-        return basis
-    return PROVEN if certifier.assumptions.slope and certifier.assumptions.bounds_noise else ESTIMATED
 
 
 def outlook(certifier: Certifier, claim: Claim) -> Outlook:

@@ -17,13 +17,19 @@ def inside(region: Region, points: Array) -> Array:
     return np.asarray(((region[0] <= points) & (points <= region[1])).all(axis=1))
 
 
+def footing(certifier: Certifier, basis: str) -> str:
+    """The basis whose intervals and slope a claim on ``basis`` uses."""
+    if basis != LOCAL:
+        return basis
+    return PROVEN if certifier.assumptions.slope and certifier.assumptions.bounds_noise else ESTIMATED
+
+
 def local_claim(certifier: Certifier, region: Region | None, target: float | None = None) -> Claim:
     """The claim about the best row in ``region``. Nothing outside the region is ruled out."""
-    declared = certifier.assumptions
-    footing = PROVEN if declared.slope and declared.bounds_noise else ESTIMATED
-    if region is None or certifier.contradiction(footing):
+    basis = footing(certifier, LOCAL)
+    if region is None or certifier.contradiction(basis):
         return Claim(LOCAL, region=region)
-    evidence, bounds = certifier.evidence, certifier.bounds(footing)
+    evidence, bounds = certifier.evidence, certifier.bounds(basis)
     rows = np.flatnonzero(inside(region, evidence.points) & (evidence.count > 0))
     if len(rows) == 0:
         return Claim(LOCAL, region=region)

@@ -18,9 +18,8 @@ from cgp_ray.summary import UNUSED
 from cgp_ray.wording import extent, show
 from searchers.claim import ESTIMATED, MODEL
 from searchers.evidence import FAILURES
-from searchers.forecast import footing
 from searchers.hull import Hull
-from searchers.local import inside
+from searchers.local import footing, inside
 from searchers.space import Array
 
 _ROWS = 10

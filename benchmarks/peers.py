@@ -49,7 +49,7 @@ def sobol(task: Task, trials: int, seed: int) -> Trace:
     trace, rng = Trace(), noise_rng(seed)
     points = qmc.Sobol(len(task.space), seed=seed).random_base2((trials - 1).bit_length())
     for point in points[:trials]:
-        trace.run_trial(task, _config_at(task, point), rng)
+        trace.run_trial(task, config_at(task, point), rng)
     return trace
 
 
@@ -90,11 +90,11 @@ def cmaes(task: Task, trials: int, seed: int) -> Trace:
             strategy = start(own_rng.random(len(task.space)), popsize=2 * strategy.popsize)
         generation, losses = strategy.ask(), []
         for point in generation[: trials - len(trace.results)]:
-            losses.append(sign * trace.run_trial(task, _config_at(task, point), rng))
+            losses.append(sign * trace.run_trial(task, config_at(task, point), rng))
             if len(losses) == len(generation):
                 strategy.tell(generation, losses)
             if len(trace.results) in (*CHECKPOINTS, trials):
-                trace.means[str(len(trace.results))] = _config_at(task, strategy.result.xfavorite)
+                trace.means[str(len(trace.results))] = config_at(task, strategy.result.xfavorite)
     return trace
 
 
@@ -128,7 +128,7 @@ def _run_optuna(task: Task, trials: int, seed: int, sampler: "BaseSampler") -> T
     return trace
 
 
-def _config_at(task: Task, point: Iterable[float]) -> dict[str, Any]:
+def config_at(task: Task, point: Iterable[float]) -> dict[str, Any]:
     """The config at a point of the unit cube; the levels of a discrete parameter get equal shares."""
     return {name: _value_at(domain, u) for (name, domain), u in zip(task.space.items(), point, strict=True)}
 

@@ -33,6 +33,7 @@ SMALL, LARGE = 1_000, 10_000
 STEPS, TPE_STEPS, WARM_UP = 150, 15, 20
 SNAPSHOT_PERIOD_S = 10.0  # Tune's shortest
 CPUS, IN_FLIGHT = 2, 4
+ROUNDS = 3  # one run's rate varies by more than any searcher costs, so the runs take turns
 
 
 @dataclass(frozen=True)
@@ -187,22 +188,25 @@ def measure_rate(way: str, name: str | None, trials: int) -> Rate:
 def rate_table(trials: int) -> str:
     ray.init(address="local", num_cpus=CPUS, include_dashboard=False)
     try:
-        base = measure_rate("tune", None, trials)
-        in_tune = {name: measure_rate("tune", name, trials) for name in SEARCHERS}
-        as_tasks = {name: measure_rate("tasks", name, trials) for name in SEARCHERS}
+        runs = [("tune", None), *((way, name) for way in ("tune", "tasks") for name in SEARCHERS)]
+        rounds = [{run: measure_rate(*run, trials) for run in runs} for _ in range(ROUNDS)]
     finally:
         ray.shutdown()
 
-    def row(label: str, rate: Rate, versus: Rate, goal: str) -> list[str]:
-        ratio = f"{rate.per_second / versus.per_second:.2f}"
-        return [label, f"{rate.per_second:.1f}", f"{1e3 * rate.driver_s:.1f} ms", ratio, goal]
+    def row(way: str, name: str | None) -> list[str]:
+        rates = [each[way, name] for each in rounds]
+        ratios = [each[way, name].per_second / each["tune", None].per_second for each in rounds]
+        goal = "0.8 or more" if way == "tune" else "5 or more" if SEARCHERS[name or "default"] else ""
+        return [
+            f"{'Tune' if way == 'tune' else '`run_tasks`'}, {name or 'random search'}",
+            f"{np.median([rate.per_second for rate in rates]):.1f}",
+            f"{1e3 * np.median([rate.driver_s for rate in rates]):.1f} ms",
+            f"{np.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})" if name else "1",
+            goal if name else "",
+        ]
 
-    rows = [["run", "trials a second", "driver CPU a trial", "rate / random search's", "goal"]]
-    rows.append(row("Tune, random search", base, base, ""))
-    rows += [row(f"Tune, {name}", rate, base, "0.8 or more") for name, rate in in_tune.items()]
-    for name, rate in as_tasks.items():
-        rows.append(row(f"`run_tasks`, {name}", rate, base, "5 or more" if SEARCHERS[name] else ""))
-    return markdown(rows)
+    header = ["run", "trials a second", "driver CPU a trial", "rate / random search's", "goal"]
+    return markdown([header, *(row(*run) for run in runs)])
 
 
 def main() -> None:

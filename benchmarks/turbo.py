@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import qmc
 
-from benchmarks.peers import CHECKPOINTS, Trace, _config_at
+from benchmarks.peers import CHECKPOINTS, Trace, config_at
 from benchmarks.tasks import Task, noise_rng
 from searchers.space import Array
 
@@ -55,7 +55,7 @@ def turbo(task: Task, trials: int, seed: int, batch: int | None = None) -> Trace
 
     def run(points: Array) -> Array:
         room = trials - len(trace.results)
-        return np.array([sign * trace.run_trial(task, _config_at(task, x), rng) for x in points[:room]])
+        return np.array([sign * trace.run_trial(task, config_at(task, x), rng) for x in points[:room]])
 
     best_value, best = -math.inf, np.full(dimension, 0.5)
     while len(trace.results) < trials:  # each pass is a restart, which forgets the results before it
@@ -72,7 +72,7 @@ def turbo(task: Task, trials: int, seed: int, batch: int | None = None) -> Trace
             value, point = max((best_value, best), (means.max(), centre), key=lambda pair: pair[0])
             for mark in (*CHECKPOINTS, trials):
                 if done <= mark <= trials:
-                    trace.means[str(mark)] = _config_at(task, point)
+                    trace.means[str(mark)] = config_at(task, point)
             if done == trials or side.length < _LEAST_SIDE:
                 best_value, best = value, point
                 break

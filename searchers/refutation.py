@@ -63,7 +63,7 @@ def refute_noise(evidence: Evidence, row: int) -> Refutation | None:
 
 
 def least_noise(squares: float, freedom: int, alpha: float) -> float:
-    """The least sub-Gaussian scale that a growing sum of squares allows, ever wrong with a chance under alpha.
+    """The least sub-Gaussian scale that a growing sum of squares allows; ever wrong with chance under alpha.
 
     Inverts the Chernoff bound P(squares > s m sigma^2) <= exp(-m (s - 1 - log s) / 2) at alpha / m (m + 1).
     """

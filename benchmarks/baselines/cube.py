@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from benchmarks.peers import Trace, _config_at
+from benchmarks.peers import Trace, config_at
 from benchmarks.tasks import Task, noise_rng
 
 
@@ -15,9 +15,9 @@ class Cube:
         self._task, self._rng = task, noise_rng(seed)
 
     def __call__(self, point: Iterable[float]) -> float:
-        result = self.trace.run_trial(self._task, _config_at(self._task, point), self._rng)
+        result = self.trace.run_trial(self._task, config_at(self._task, point), self._rng)
         return result if self._task.mode == "max" else -result
 
     def recommend(self, point: Iterable[float]) -> Trace:
-        self.trace.means[str(len(self.trace.results))] = _config_at(self._task, point)
+        self.trace.means[str(len(self.trace.results))] = config_at(self._task, point)
         return self.trace

@@ -11,7 +11,7 @@ from unittest.mock import patch
 from benchmarks.baselines.cube import Cube
 from benchmarks.functions import FUNCTIONS
 from benchmarks.paper.slopes import true_slope
-from benchmarks.peers import _config_at
+from benchmarks.peers import config_at
 from benchmarks.store import Record
 from benchmarks.tasks import Task
 from searchers.assumptions import Assumptions
@@ -116,7 +116,7 @@ def _best(optimizer: Optimizer, task: Task) -> dict[str, Any]:
     evidence = optimizer.evidence
     row = int(evidence.mean.argmax()) if optimizer.rule_name == "paper" else optimizer.claim().row
     assert row is not None
-    return _config_at(task, evidence.points[row])
+    return config_at(task, evidence.points[row])
 
 
 def _volume(optimizer: Optimizer) -> float:

@@ -119,7 +119,7 @@ def test_coin_flips_that_agree_by_chance_are_not_taken_for_exact(seed):
 
 
 def test_a_coarse_metric_that_ties_by_chance_is_seldom_taken_for_exact():
-    """At most 1 of 30. Believing three ties, as for a fine metric, gets about one in six wrong."""
+    """At most 1 of 30. Believing three ties, as for a fine metric, finishes 4 of them."""
     space, finished = {"k": tune.randint(0, 10)}, 0
     for seed in range(30):
         certificate, _ = search(
@@ -189,7 +189,7 @@ def test_a_config_that_often_diverges_is_not_certified():
 
 
 def test_wrong_stops_are_rare_at_a_sharp_peak():
-    """At most 2 of 12. Stopping at the first reading under the target gets about half wrong."""
+    """At most 2 of 12. With readings neither held nor widened, 8 are wrong."""
     task, wrong = get_task("needle@0.1"), 0
     for seed in range(12):
         searcher = CGPSearcher(task.space, "y", "max", seed=seed)

@@ -1,7 +1,7 @@
 """The stored runs, ours and the peers', as the Markdown tables of docs/benchmarks.md."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import gmean, rankdata
 
+from benchmarks.markdown import table
 from benchmarks.peer_runs import EPSILONS, FUNCTION_TRIALS, SEARCH_FUNCTIONS, STOPPING_CAP, stopping_tasks
 from benchmarks.peers import Trace
 from benchmarks.store import Record, Store
@@ -28,10 +29,6 @@ STOPPERS = {
     "Optuna regret bound": ("stopping/tpe", "regret_bound"),
 }
 WORKERS = {1: "cgp", 8: "cgp-8", 32: "cgp-32"}
-
-
-def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return "\n".join("| " + " | ".join(row) + " |" for row in [header, ["---"] * len(header), *rows])
 
 
 def _mean_and_error(values: Array) -> str:
@@ -64,7 +61,7 @@ class Comparison:
             [name, *(self._stops(*source, group, epsilon) for source in STOPPERS.values())]
             for name, group in groups.items()
         )
-        return markdown(["task", *STOPPERS], rows)
+        return table(["task", *STOPPERS], rows)
 
     def functions(self) -> str:
         rows, ratios = [], []
@@ -73,7 +70,7 @@ class Comparison:
             ratios.append(ours.mean() / min(peer.mean() for peer in peers))
             rows.append([task, *map(_mean_and_error, (ours, *peers)), f"{ratios[-1]:.2f}"])
         rows.append(["**geometric mean**", *[""] * (1 + len(PEER_NAMES)), f"**{gmean(ratios):.2f}**"])
-        return markdown(["function", "ours", *PEER_NAMES.values(), "ours / best peer"], rows)
+        return table(["function", "ours", *PEER_NAMES.values(), "ours / best peer"], rows)
 
     def real_tables(self) -> str:
         rows = []
@@ -86,7 +83,7 @@ class Comparison:
             rows.append(
                 ["**mean rank**", str(trials), *(f"**{rank:.2f}**" for rank in np.mean(ranks, axis=0))]
             )
-        return markdown(["table", "trials", "ours", *PEER_NAMES.values()], rows)
+        return table(["table", "trials", "ours", *PEER_NAMES.values()], rows)
 
     def through_our_model(self) -> str:
         rows = []
@@ -94,7 +91,7 @@ class Comparison:
             folders = ("search/cgp", *(f"through/{peer}" for peer in PEER_NAMES))
             means = (np.mean([run["regret"] for run in self._runs(folder, task)]) for folder in folders)
             rows.append([task, *(f"{mean:.4f}" for mean in means)])
-        return markdown(["task", "ours", *PEER_NAMES.values()], rows)
+        return table(["task", "ours", *PEER_NAMES.values()], rows)
 
     def batches(self) -> str:
         counted = [task for task in stopping_tasks(self.tables) if task != OUTSIDE_TOTAL]
@@ -112,13 +109,13 @@ class Comparison:
             )
             stops = (self._stops(f"search/{method}", None, counted, epsilon) for epsilon in EPSILONS)
             rows.append([str(workers), f"{gmean(ratios):.2f} ({max(ratios):.2f})", on_tables, *stops])
-        return markdown([*header, *(f"stopping at {epsilon}" for epsilon in EPSILONS)], rows)
+        return table([*header, *(f"stopping at {epsilon}" for epsilon in EPSILONS)], rows)
 
     def cost(self) -> str:
         runs = [run for run in self.store.records("cost") if run["seed"] in self.seeds]
         ours, theirs = (float(np.mean([run[who] for run in runs])) for who in ("ours", "theirs"))
         row = [f"{ours:.2f} s", f"{theirs:.2f} s", f"{theirs / ours:.1f}"]
-        return markdown(["ours", "Optuna GP", "ratio"], [row])
+        return table(["ours", "Optuna GP", "ratio"], [row])
 
     def _table_names(self) -> list[str]:
         return table_names(self.tables) if self.tables else []

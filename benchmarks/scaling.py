@@ -12,7 +12,7 @@ import resource
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,6 +22,7 @@ import numpy as np
 import ray
 from ray import tune
 
+from benchmarks.markdown import table
 from benchmarks.peers import optuna_distributions
 from benchmarks.tasks import get_task, noise_rng
 from cgp_ray import CertificateStopper, CGPSearcher, run_tasks
@@ -42,10 +43,6 @@ class Cost:
     idle_check_s: float
     save_s: float
     added_mb: float
-
-
-def markdown(rows: Sequence[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in [rows[0], ["---"] * len(rows[0]), *rows[1:]])
 
 
 def history(size: int) -> list[tuple[dict[str, float], float]]:
@@ -132,7 +129,7 @@ def cost_table() -> str:
         ("saving / Tune's snapshot period", "under 0.1", lambda c: f"{c.save_s / SNAPSHOT_PERIOD_S:.3f}"),
     ]
     rows = [[label, goal, *map(show, costs)] for label, goal, show in lines]
-    return markdown([["measure", "goal", *SEARCHERS], *rows])
+    return table(["measure", "goal", *SEARCHERS], rows)
 
 
 @dataclass(frozen=True)
@@ -206,7 +203,7 @@ def rate_table(trials: int) -> str:
         ]
 
     header = ["run", "trials a second", "driver CPU a trial", "rate / random search's", "goal"]
-    return markdown([header, *(row(*run) for run in runs)])
+    return table(header, (row(*run) for run in runs))
 
 
 def main() -> None:

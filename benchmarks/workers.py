@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.scaling import markdown
+from benchmarks.markdown import table
 from benchmarks.tasks import get_task, noise_rng
 from cgp_ray import CertificateStopper, CGPSearcher
 
@@ -111,7 +111,7 @@ def main() -> None:
     seeds = parser.parse_args().seeds
     header = ["searcher", "workers", "stopped", "wrong stops", "time to stop", "trials", "wasted", "killed"]
     rows = [row for case in CASES for row in rows_of(case, seeds or case.seeds)]
-    print(markdown([[*header, "searcher CPU a trial", "bottleneck below"], *rows]))
+    print(table([*header, "searcher CPU a trial", "bottleneck below"], rows))
 
 
 if __name__ == "__main__":

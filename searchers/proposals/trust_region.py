@@ -16,6 +16,7 @@ from searchers.proposals.base import Context, State, is_spent
 from searchers.proposals.spread import Spread
 from searchers.proposals.trust_region_box import CERTIFIED, MERGED, STALLED, Retired, is_ruled_out
 from searchers.proposals.trust_region_failures import Hazards
+from searchers.proposals.trust_region_leap import leap_share, leaps
 from searchers.proposals.trust_region_model import first_guess
 from searchers.proposals.trust_region_state import TrustRegion
 from searchers.proposals.trust_region_step import ROUND, Step
@@ -71,7 +72,9 @@ class TrustRegions:
         if covering and len(evidence.trials) % 2 and (point := self._balanced.propose(context)) is not None:
             return point
         chosen = self._whose_turn(context, features)
-        point = None if chosen is None else _next_point(context, chosen, features)
+        point = _leap(context, chosen, features) if chosen is self.regions[0] else None
+        if point is None and chosen is not None:
+            point = _next_point(context, chosen, features)
         point = self._spread.propose(context) if point is None else point
         if point is None:
             return None
@@ -193,6 +196,20 @@ def _overtakes(step: Step, leader: TrustRegion) -> bool:
     return step.region.value - margin > (-math.inf if leader.value is None else leader.value)
 
 
+def _leap(context: Context, leader: TrustRegion, features: Features) -> Array | None:
+    """A leap, if one is due. They leave the box, so none is while a bound over the box is wanted."""
+    share = 0.0 if context.aim == LOCAL else leap_share(leader.unexplained, len(leader.centre))
+    if share == 0 or context.rng.random() >= share:
+        return None
+    return _first_usable(context, leaps(context.certifier.evidence, features, context.rng), features)
+
+
+def _first_usable(context: Context, points: Array, features: Features) -> Array | None:
+    points = points[~is_spent(context, points)]
+    points = points[~Hazards(context.certifier.evidence, features).failing(points)]
+    return points[0] if len(points) else None
+
+
 def _next_point(context: Context, region: TrustRegion, features: Features) -> Array | None:
     """The centre while it is owed a trial, then the plan, then random neighbours."""
     evidence, space = context.certifier.evidence, context.certifier.space
@@ -204,10 +221,7 @@ def _next_point(context: Context, region: TrustRegion, features: Features) -> Ar
         point, region.plan = region.plan[0], region.plan[1:]
         if not is_spent(context, point[None])[0]:
             return point
-    points = region.draw(space, context.rng, 16)
-    points = points[~is_spent(context, points)]
-    points = points[~Hazards(evidence, features).failing(points)]
-    return points[0] if len(points) else None
+    return _first_usable(context, region.draw(space, context.rng, 16), features)
 
 
 def _centre_trials(region: TrustRegion) -> int:

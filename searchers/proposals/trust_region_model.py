@@ -57,7 +57,8 @@ def first_guess(columns: int) -> Array:
     return np.concatenate([np.log(_PRIORS[:, 0]), np.zeros(columns)])
 
 
-def _apart(a: Array, b: Array) -> Array:
+def distances(a: Array, b: Array) -> Array:
+    """Between each row of ``a`` and each of ``b``. With many columns this is far faster than ``cdist``."""
     squares = a @ (-2 * b.T)
     squares += (a * a).sum(axis=1)[:, None]
     squares += (b * b).sum(axis=1)
@@ -74,7 +75,7 @@ class LocalModel:
         self.relevance = np.exp(theta[_SHARED:])
         self._weights = np.sqrt([slope, squares * len(self.relevance) / 3, bowl])
         self._basis, self._u = self._trend(sample.z), sample.z * self.relevance
-        self._apart = _apart(self._u, self._u)
+        self._apart = distances(self._u, self._u)
         self._parts = self._materns(self._apart)
         self._extra = poor * sample.y**2
         self._diagonal = sample.noise + self._extra + 1e-8
@@ -106,7 +107,7 @@ class LocalModel:
         )
 
     def _kernel(self, z: Array, basis: Array, u: Array) -> Array:
-        smooth, rough = self._materns(_apart(z * self.relevance, u))
+        smooth, rough = self._materns(distances(z * self.relevance, u))
         return self._trend(z) @ basis.T + smooth + rough
 
     def fitted(self) -> Array:

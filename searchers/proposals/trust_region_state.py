@@ -34,6 +34,7 @@ class TrustRegion:
         fitted_at: its age when ``theta`` was last fitted.
         improved_at: its age when ``anchor`` was last moved.
         value: its model's estimate of the true value at the centre, ``None`` before the first step.
+        unexplained: the share of the variance of nearby results that its model fails to predict.
     """
 
     centre: Array
@@ -49,6 +50,7 @@ class TrustRegion:
     fitted_at: int = 0
     improved_at: int = 0
     value: float | None = None
+    unexplained: float = 0.0
 
     @classmethod
     def at(cls, centre: Array, radius: float, theta: Array) -> TrustRegion:
@@ -100,4 +102,5 @@ class TrustRegion:
         values |= {key: [int(each) for each in state[key]] for key in ("trials", "fresh")}
         values |= {key: int(state[key]) for key in ("steps", "age", "fitted_at", "improved_at")}
         values["value"] = None if state["value"] is None else float(state["value"])
+        values["unexplained"] = float(state.get("unexplained", 0.0))
         return cls(radius=float(state["radius"]), **values)

@@ -53,7 +53,9 @@ class Step:
         """
         region, view = self.region, self.view
         centre = self._next_centre(foreign)
-        misfit = self._misfit()
+        surprises, variance = self.model.surprises(), view.sample.y.var()
+        region.unexplained = float(np.mean(surprises**2) / variance) if variance else 0.0
+        misfit = self._misfit(surprises)
         self._resize(misfit, float(np.linalg.norm(view(centre[None]))) * view.length / region.span, closing)
         region.centre = centre
         region.value = view.top + view.scale * float(self.model.mean(view(centre[None]))[0])
@@ -100,12 +102,12 @@ class Step:
             point = choices[self.model.mean(view(choices)).argmax()]
         return point
 
-    def _misfit(self) -> float:
+    def _misfit(self, surprises: Array) -> float:
         """The model's error on the region's latest trials, each predicted from the others, over the noise."""
         evidence = self.evidence
         latest = [evidence.trials[each].row for each in self.region.trials if each not in evidence.running]
         recent = np.isin(self.view.rows, latest[-max(30, self.space.dim) :])
-        error = math.sqrt(np.mean(self.model.surprises()[recent] ** 2)) if recent.any() else math.inf
+        error = math.sqrt(np.mean(surprises[recent] ** 2)) if recent.any() else math.inf
         return error / max(self.view.noise, 1e-9)
 
     def _resize(self, misfit: float, travel: float, closing: bool) -> None:

@@ -20,7 +20,7 @@ from cgp_ray import CGPSearcher
 
 OURS = "cgp"
 METHODS = ("sobol", "tpe", "cmaes", OURS)
-SEEDS = 5
+SEEDS = 20  # with 5, the order of the methods on LunarLander and Ant is mostly luck
 
 # A column's title, its method, and which of the method's recommendations it shows.
 PEER_COLUMNS = (

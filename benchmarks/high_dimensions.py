@@ -35,6 +35,7 @@ METHODS = {
     "hybrid-200": ("hybrid", 200, 1),
 }
 CROSSOVER_DIMENSIONS = (8, 12, 16, 20)
+COSTS: dict[str, Callable[[int], Record]] = {"cost": cost_run, "cost-leaping": partial(cost_run, noise=3.0)}
 
 Results = Callable[[str, str], list[Record]]
 
@@ -137,9 +138,10 @@ def show_restarts(results: Results) -> None:
 
 
 def show_cost(results: Results) -> None:
-    for run in results("ours", "cost"):
-        ours, tpe = 1000 * run["ours"], 1000 * run["tpe"]
-        print(f"CPU a suggestion: ours {ours:.1f} ms, TPE {tpe:.1f} ms, ratio {ours / tpe:.2f}")
+    for name in COSTS:
+        for run in results("ours", name):
+            ours, tpe = 1000 * run["ours"], 1000 * run["tpe"]
+            print(f"{name}, CPU a suggestion: ours {ours:.1f} ms, TPE {tpe:.1f} ms, ratio {ours / tpe:.2f}")
 
 
 def parts() -> dict[str, tuple[list[Job], Callable[[Results], None]]]:
@@ -154,7 +156,7 @@ def parts() -> dict[str, tuple[list[Job], Callable[[Results], None]]]:
         "gaps": ([*searches("ours"), *_searches(["ours"], [HILLS], HILL_SEEDS)], show_gaps),
         "crossover": (list(_searches(["regions-200", "hybrid-200"], smaller, COCO_SEEDS)), show_crossover),
         "restarts": (_study("restarts", restart_run, RESTART_SEEDS), show_restarts),
-        "cost": (_study("cost", cost_run, 1), show_cost),
+        "cost": ([job for name, run in COSTS.items() for job in _study(name, run, 1)], show_cost),
     }
 
 

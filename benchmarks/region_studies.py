@@ -44,15 +44,16 @@ def restart_run(seed: int) -> Record:
     return {"false": false, **{reason: reasons[reason] for reason in (CERTIFIED, STALLED, MERGED)}}
 
 
-def cost_run(seed: int) -> Record:
+def cost_run(seed: int, noise: float = 0.03) -> Record:
     """Mean CPU seconds a suggestion, ours and TPE's in turn, from 500 results on in 100 dimensions.
 
     TPE is given our first 500 results. The stretch timed is long enough to include a refit of our model.
+    A large `noise` makes most of our trials leaps, which cost the most.
     """
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.WARNING)
-    task, rng = two_hills_task(seed, _COST_AXES), noise_rng(seed)
+    task, rng = two_hills_task(seed, _COST_AXES, noise), noise_rng(seed)
     searcher, distributions = CGPSearcher(task.space, "y", "max", seed=seed), optuna_distributions(task)
     study = optuna.create_study(direction="maximize", sampler=optuna.samplers.TPESampler(seed=seed))
     seconds = {"ours": 0.0, "tpe": 0.0}
@@ -76,7 +77,7 @@ def cost_run(seed: int) -> Record:
     return {name: total / _COST_SUGGESTIONS for name, total in seconds.items()}
 
 
-def two_hills_task(seed: int, dimension: int = 20) -> Task:
+def two_hills_task(seed: int, dimension: int = 20, noise: float = 0.03) -> Task:
     """A trap: a hill near the middle, and one 0.3 higher toward a corner, whose slopes few configs touch."""
     rng = np.random.default_rng([seed, 3])
     side = rng.choice([-1.0, 1.0], dimension)
@@ -85,4 +86,4 @@ def two_hills_task(seed: int, dimension: int = 20) -> Task:
     def value(point: Array) -> float:
         return float(np.max([0.7, 1.0] - np.mean((point - tops) ** 2, axis=1) / 0.13))
 
-    return noisy_task("two-hills", value, dimension, 1.0, "max", 0.03)
+    return noisy_task("two-hills", value, dimension, 1.0, "max", noise)

@@ -9,9 +9,10 @@ import numpy as np
 from searchers.claim import ESTIMATED
 from searchers.failures import FailureMap
 from searchers.model.climb import climb
+from searchers.model.gp import Kernel
 from searchers.model.surrogate import leader
 from searchers.proposals.base import Context, State, is_spent
-from searchers.space import Array
+from searchers.space import Array, Space
 
 # Each turn: how to find candidates, and the standard deviations of optimism with which to choose. Two
 # kinds of turn do not trust the model: "near" finds a peak sharper than it believes in, and "cover" a
@@ -30,6 +31,11 @@ _TURNS = (
     ("climb", 2.0),
     ("cover", 8.0),
 )
+# Among many noisy parameters, the model writes off one that is flat but for a narrow stretch. So these turns
+# redraw some instead of climbing. That delays the gap, so it waits for noise at which the gap is slow anyway.
+_REDRAW_TURNS = (1, 3, 7, 8, 10)
+_FEWEST_AXES_TO_REDRAW = 8  # continuous ones
+_LEAST_NOISE_TO_REDRAW = 0.2  # warped: a tenth of the distance from the median to the best
 _PROBE_EVERY = 17  # one turn in this many may go where trials have been failing
 _MOST_RUNNING = 256
 # One more result changes a large model little and costs most. So past this many results it is rebuilt less
@@ -80,8 +86,12 @@ class Refine:
                 values[bounds.envelope(points) < bounds.lower[bounds.leader]] = -math.inf
             return values
 
-        local = kind == "near" and space.continuous.any()
-        if local:
+        redrawing = self._turn % len(_TURNS) in _REDRAW_TURNS and _worth_redrawing(space, model.kernel)
+        local = redrawing or (kind == "near" and space.continuous.any())
+        if redrawing:
+            points = _redraws(space, context.rng, model.points[best])
+            scores = threat(points)
+        elif local:
             points = space.perturb(context.rng, model.points[[best] * 4], 0.15 * 0.03 ** context.rng.random())
             scores = threat(points)
         else:
@@ -104,3 +114,18 @@ class Refine:
 
     def load(self, state: State) -> None:
         self._turn, self._repeats = int(state["turn"]), max(int(state["repeats"]), 0)
+
+
+def _worth_redrawing(space: Space, kernel: Kernel) -> bool:
+    noisy = math.sqrt(kernel.noise + kernel.own) >= _LEAST_NOISE_TO_REDRAW
+    return noisy and int(space.continuous.sum()) >= _FEWEST_AXES_TO_REDRAW
+
+
+def _redraws(space: Space, rng: np.random.Generator, point: Array) -> Array:
+    """Four copies of ``point``, each with a quarter of its parameters drawn afresh.
+
+    Most draws fall near an end of the range, where a setting tends to switch something off. The copies are
+    few, or the model would always find one that it has no reason to doubt.
+    """
+    fresh = space.from_cube(rng.beta(0.2, 0.2, (4, space.dim)))
+    return np.where(rng.random(fresh.shape).argsort(axis=1) < space.dim // 4, fresh, point)

@@ -4,10 +4,10 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks.compare import Comparison
-from benchmarks.our_runs import our_jobs
-from benchmarks.peer_runs import FIRST_SEED, SEEDS, peer_jobs
-from benchmarks.store import DEFAULT_FOLDER, Store, run_jobs
+from benchmarks.comparison.our_runs import our_jobs
+from benchmarks.comparison.peer_runs import FIRST_SEED, SEEDS, peer_jobs
+from benchmarks.comparison.tables import Comparison
+from benchmarks.harness.store import DEFAULT_FOLDER, Store, run_jobs
 
 
 def main() -> int:

@@ -10,11 +10,11 @@ import sys
 import time
 from dataclasses import dataclass
 
-from benchmarks.functions import FUNCTIONS
-from benchmarks.tasks import noise_rng
-from searchers.assumptions import Assumptions
+from benchmarks.tasks.catalogue import noise_rng
+from benchmarks.tasks.functions import FUNCTIONS
 from searchers.claim import ESTIMATED, MODEL, PROVEN
-from searchers.forecast import outlook
+from searchers.diagnostics.forecast import outlook
+from searchers.evidence.assumptions import Assumptions
 from searchers.optimizer import Optimizer
 from searchers.slope import Slope
 from searchers.space import Integer, Real, Space

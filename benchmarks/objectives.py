@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.markdown import NOT_RUN, cell, mean_and_error, table
-from benchmarks.peer_runs import FIRST_SEED
-from benchmarks.peers import PEERS, Trace
-from benchmarks.real_tasks import REAL_TASKS, real_task, retest
-from benchmarks.store import DEFAULT_FOLDER, Job, Record, Store, run_jobs
-from benchmarks.tasks import Task, noise_rng
+from benchmarks.comparison.peer_runs import FIRST_SEED
+from benchmarks.harness.markdown import NOT_RUN, cell, mean_and_error, table
+from benchmarks.harness.store import DEFAULT_FOLDER, Job, Record, Store, run_jobs
+from benchmarks.peers.samplers import PEERS, Trace
+from benchmarks.tasks.catalogue import Task, noise_rng
+from benchmarks.tasks.examples import REAL_TASKS, real_task, retest
 from cgp_ray import CGPSearcher
 
 OURS = "cgp"

@@ -4,9 +4,9 @@ The names below are the whole public interface; the modules behind them may chan
 """
 
 from cgp_ray.callback import CertificateCallback
-from cgp_ray.certificate import Certificate
+from cgp_ray.certificate.certificate import Certificate
 from cgp_ray.searcher import CGPSearcher
 from cgp_ray.stopper import CertificateStopper
-from cgp_ray.tasks import run_tasks
+from cgp_ray.tasks.run import run_tasks
 
 __all__ = ["CGPSearcher", "Certificate", "CertificateCallback", "CertificateStopper", "run_tasks"]

@@ -14,10 +14,11 @@ from ray.tune import Callback
 from ray.tune.experiment import Trial
 from ray.tune.search import Searcher
 
-from cgp_ray import files, link
-from cgp_ray.certificate import FILE_NAME, KIND, Certificate
-from cgp_ray.curves import Curves
+from cgp_ray.certificate.certificate import FILE_NAME, KIND, Certificate
+from cgp_ray.certificate.tensorboard import Curves
 from cgp_ray.searcher import CGPSearcher, unwrap
+from cgp_ray.storage import files
+from cgp_ray.study import link
 
 _REST = 20  # after each update, wait this many times as long as it took
 

@@ -10,22 +10,24 @@ from typing import Any
 from ray.tune.result import DEFAULT_METRIC
 from ray.tune.search import ConcurrencyLimiter, Searcher
 
-from cgp_ray import files, limits, link, placeholders, warm_start
-from cgp_ray.advice import Advice
-from cgp_ray.certificate import Certificate
-from cgp_ray.experiment import Experiment
-from cgp_ray.issuing import issue
-from cgp_ray.record import MODES, Problem
-from cgp_ray.results import Lengths, as_outcome, iteration_of, metric_of
-from cgp_ray.search_space import Config, SearchSpace, fill, is_searchable
-from cgp_ray.settings import Lipschitz, Settings, one_of, whole
-from cgp_ray.snapshot import Snapshot
-from cgp_ray.study import Study
-from cgp_ray.target import BUDGET, EXHAUSTED, FAILING, TIME, Ending, Target
-from cgp_ray.tune_run import TuneRun
-from cgp_ray.warm_start import Given
+from cgp_ray.certificate.certificate import Certificate
+from cgp_ray.certificate.issue import issue
+from cgp_ray.record.record import MODES, Problem
+from cgp_ray.record.settings import Lipschitz, Settings, one_of, whole
+from cgp_ray.record.target import BUDGET, EXHAUSTED, FAILING, TIME, Ending, Target
+from cgp_ray.space import placeholders
+from cgp_ray.space.search_space import Config, SearchSpace, fill, is_searchable
+from cgp_ray.storage import files, limits
+from cgp_ray.study import link, warm_start
+from cgp_ray.study.advice import Advice
+from cgp_ray.study.experiment import Experiment
+from cgp_ray.study.results import Lengths, as_outcome, iteration_of, metric_of
+from cgp_ray.study.search import Study
+from cgp_ray.study.snapshot import Snapshot
+from cgp_ray.study.warm_start import Given
+from cgp_ray.tune_internals import TuneRun
 from searchers.claim import PROVEN
-from searchers.evidence import CUT_OFF
+from searchers.evidence.trials import CUT_OFF
 
 _HOPELESS = 100  # trials without one usable result, after which the run ends
 _BROKEN = 16  # or this many that raised or crashed, which is a bug more often than a bad config

@@ -8,11 +8,11 @@ from typing import Any
 from ray.tune import Stopper
 from ray.tune.search import Searcher
 
-from cgp_ray import link
+from cgp_ray.record.settings import number
+from cgp_ray.record.target import Target
 from cgp_ray.searcher import CGPSearcher, unwrap
-from cgp_ray.settings import number
-from cgp_ray.target import Target
-from cgp_ray.tune_run import TuneRun
+from cgp_ray.study import link
+from cgp_ray.tune_internals import TuneRun
 
 _WRONG_SEARCHER = (
     "This CertificateStopper was made for a searcher that is not running the experiment, so it could never "

@@ -8,17 +8,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from searchers.assumptions import Assumptions
-from searchers.bounds import Bounds, declared_intervals, working_intervals
-from searchers.claim import ESTIMATED, MODEL, PROVEN, Claim
-from searchers.doubling import LearnedSlope
-from searchers.envelope import WORK
-from searchers.evidence import Evidence, Trial
+from searchers.claim import ESTIMATED, LOCAL, MODEL, PROVEN, Claim
+from searchers.evidence.assumptions import Assumptions
+from searchers.evidence.trials import Evidence, Forecast, Trial
 from searchers.model.gap import ModelGap
 from searchers.model.surrogate import Surrogate
-from searchers.refutation import Refutation, refute_noise, refute_range, steepest
+from searchers.proofs.bounds import Bounds, declared_intervals, working_intervals
+from searchers.proofs.doubling import LearnedSlope
+from searchers.proofs.envelope import WORK
+from searchers.proofs.local import claim_within
+from searchers.proofs.refutation import Refutation, refute_noise, refute_range, steepest
 from searchers.slope import Slope
-from searchers.space import Array, Space
+from searchers.space import Array, Region, Space
 
 _MOST_WORK = 16 * WORK
 
@@ -48,11 +49,13 @@ class Certifier:
     def start(self, point: Array) -> int:
         return self.evidence.start(point)
 
-    def finish(self, number: int, outcome: str, value: float | None = None) -> None:
+    def finish(
+        self, number: int, outcome: str, value: float | None = None, forecast: Forecast | None = None
+    ) -> None:
         evidence = self.evidence
         row = evidence.trials[number].row
         admitted = evidence.count[row]
-        evidence.finish(number, outcome, value)
+        evidence.finish(number, outcome, value, forecast)
         if evidence.count[row] > admitted:  # a proof stays a proof, but a learned slope or noise may move
             self._met = {basis: claim for basis, claim in self._met.items() if basis == PROVEN}
         if self.refutation is None and value is not None:
@@ -70,7 +73,7 @@ class Certifier:
         for _, number, ends in sorted(events):
             trial = trials[number]
             if ends and number < len(self.evidence.trials):
-                self.finish(number, trial.outcome, trial.value)
+                self.finish(number, trial.outcome, trial.value, trial.forecast)
             elif ends or self.start(points[trial.row]) != number or self.evidence.trials[-1].row != trial.row:
                 raise ValueError(f"trial {number} is out of order")
 
@@ -105,6 +108,18 @@ class Certifier:
             estimate = None if claim.row is None else float(self.evidence.mean[claim.row])
             return Claim(basis, row=claim.row, estimate=estimate)
         return claim
+
+    def footing(self, basis: str) -> str:
+        """The basis whose intervals and slope a claim on ``basis`` uses."""
+        if basis != LOCAL:
+            return basis
+        return PROVEN if self.assumptions.slope and self.assumptions.bounds_noise else ESTIMATED
+
+    def local_claim(self, region: Region | None, target: float | None = None) -> Claim:
+        basis = self.footing(LOCAL)
+        if region is None or self.contradiction(basis):
+            return Claim(LOCAL, region=region)
+        return claim_within(self.bounds(basis), region, target)
 
     def meets(self, basis: str, epsilon: float) -> bool:
         """Whether the gap is within ``epsilon``. Far cheaper than ``claim`` while it is not."""

@@ -5,16 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from searchers import variants
-from searchers.assumptions import Assumptions
 from searchers.certifier import Certifier
 from searchers.claim import LOCAL, Claim
-from searchers.evidence import OK
-from searchers.local import Region, local_claim
+from searchers.evidence.assumptions import Assumptions
+from searchers.evidence.trials import OK
 from searchers.proposals.base import Context
-from searchers.proposals.trust_region import TrustRegions
-from searchers.proposals.trust_region_pick import LocalPick
+from searchers.proposals.trust_region.pick import LocalPick
+from searchers.proposals.trust_region.regions import TrustRegions
 from searchers.slope import Slope
-from searchers.space import Array, Space
+from searchers.space import Array, Region, Space
 from searchers.threads import one_thread
 
 
@@ -79,13 +78,13 @@ class Optimizer:
     def claim(self, basis: str | None = None) -> Claim:
         with one_thread():
             if basis == LOCAL:
-                return local_claim(self.certifier, self._region())
+                return self.certifier.local_claim(self._region())
             return self.certifier.claim(basis or self.default_basis)
 
     def meets(self, epsilon: float, basis: str | None = None) -> bool:
         with one_thread():
             if basis == LOCAL:
-                return local_claim(self.certifier, self._region(), epsilon).gap <= epsilon
+                return self.certifier.local_claim(self._region(), epsilon).gap <= epsilon
             return self.certifier.meets(basis or self.default_basis, epsilon)
 
     def _region(self) -> Region | None:

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Region = tuple[Array, Array]  # the lowest and the highest corner, both points of the space
 
 
 @dataclass(frozen=True)
@@ -136,3 +137,7 @@ class Space:
             rows = list(itertools.product(*(self.levels(k) for k in range(self.dim))))
             self._listed = np.array(rows, dtype=float).reshape(len(rows), self.dim)
         return self._listed
+
+
+def inside(region: Region, points: Array) -> Array:
+    return np.asarray(((region[0] <= points) & (points <= region[1])).all(axis=1))

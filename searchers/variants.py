@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from searchers.assumptions import Assumptions
 from searchers.claim import ESTIMATED, MODEL, PROVEN
+from searchers.evidence.assumptions import Assumptions
 from searchers.proposals.base import Rule
-from searchers.proposals.paper import PaperHybrid, PaperPruning
+from searchers.proposals.paper.pruning import PaperHybrid, PaperPruning
+from searchers.proposals.paper.regions import PaperTrustRegions
 from searchers.proposals.plans import Hybrid, Pruning
-from searchers.proposals.trust_region import MOST_AXES_TO_COVER, TrustRegions
-from searchers.proposals.trust_region_paper import PaperTrustRegions
+from searchers.proposals.trust_region.regions import MOST_AXES_TO_COVER, TrustRegions
 from searchers.space import Space
 
 VARIANTS = ("auto", "cgp", "adaptive", "hybrid", "trust_region")

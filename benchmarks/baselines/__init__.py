@@ -9,9 +9,9 @@ from collections.abc import Callable
 from benchmarks.baselines.bayesian import gp_ucb, saasbo
 from benchmarks.baselines.hebo_client import hebo
 from benchmarks.baselines.lipschitz import hoo, lipo, stosoo
-from benchmarks.peers import Trace
-from benchmarks.tasks import Task
-from benchmarks.turbo import turbo
+from benchmarks.peers.samplers import Trace
+from benchmarks.peers.turbo import turbo
+from benchmarks.tasks.catalogue import Task
 
 BASELINES: dict[str, Callable[[Task, int, int], Trace]] = {
     "hoo": hoo,

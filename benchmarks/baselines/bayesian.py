@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import Any
 
 from benchmarks.baselines.cube import Cube
-from benchmarks.peers import Trace
-from benchmarks.tasks import Task
+from benchmarks.peers.samplers import Trace
+from benchmarks.tasks.catalogue import Task
 
 _FIRST_POINTS = 10
 _DELTA = 0.05

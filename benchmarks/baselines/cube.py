@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from benchmarks.peers import Trace, config_at
-from benchmarks.tasks import Task, noise_rng
+from benchmarks.peers.samplers import Trace, config_at
+from benchmarks.tasks.catalogue import Task, noise_rng
 
 
 class Cube:

@@ -6,8 +6,8 @@ import subprocess
 from pathlib import Path
 
 from benchmarks.baselines.cube import Cube
-from benchmarks.peers import Trace
-from benchmarks.tasks import Task
+from benchmarks.peers.samplers import Trace
+from benchmarks.tasks.catalogue import Task
 
 _WORKER = Path(__file__).with_name("hebo_worker.py")
 

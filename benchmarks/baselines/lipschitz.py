@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from benchmarks.baselines.cube import Cube
-from benchmarks.peers import Trace
-from benchmarks.tasks import Task
+from benchmarks.peers.samplers import Trace
+from benchmarks.tasks.catalogue import Task
 
 
 def hoo(task: Task, trials: int, seed: int) -> Trace:

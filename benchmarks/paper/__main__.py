@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+from benchmarks.comparison.peer_runs import FIRST_SEED
+from benchmarks.harness.store import DEFAULT_FOLDER, Store, run_jobs
 from benchmarks.paper.experiments import EXPERIMENTS
 from benchmarks.paper.sheet import Sheet
-from benchmarks.peer_runs import FIRST_SEED
-from benchmarks.store import DEFAULT_FOLDER, Store, run_jobs
 
 SEEDS = 30
 SLOW = ("gp_ucb", "turbo", "hebo", "saasbo")

@@ -9,19 +9,19 @@ from typing import Any
 from unittest.mock import patch
 
 from benchmarks.baselines.cube import Cube
-from benchmarks.functions import FUNCTIONS
+from benchmarks.harness.store import Record
 from benchmarks.paper.slopes import true_slope
-from benchmarks.peers import config_at
-from benchmarks.store import Record
-from benchmarks.tasks import Task
-from searchers.assumptions import Assumptions
-from searchers.diagnostics import near_optimality_dimension
+from benchmarks.peers.samplers import config_at
+from benchmarks.tasks.catalogue import Task
+from benchmarks.tasks.functions import FUNCTIONS
+from searchers.diagnostics.progress import near_optimality_dimension
+from searchers.diagnostics.volume import active_volume
+from searchers.evidence.assumptions import Assumptions
 from searchers.optimizer import Optimizer
-from searchers.proposals import paper_terms
-from searchers.proposals.paper import PaperHybrid, PaperPruning
+from searchers.proposals.paper import terms
+from searchers.proposals.paper.pruning import PaperHybrid, PaperPruning
 from searchers.slope import Slope
 from searchers.space import Real, Space
-from searchers.volume import active_volume
 
 EPSILON = 0.05
 VOLUMES = (0.1, 0.05)
@@ -63,7 +63,7 @@ class Arm:
 def _nothing_pruned() -> AbstractContextManager[Any]:
     original = PaperPruning.active_set
 
-    def everything(*args: Any) -> paper_terms.ActiveSet | None:
+    def everything(*args: Any) -> terms.ActiveSet | None:
         active = original(*args)
         return active and replace(active, level=-math.inf)
 
@@ -73,7 +73,7 @@ def _nothing_pruned() -> AbstractContextManager[Any]:
 # The product has no switches for these, so each replaces one piece of the printed rule during a run.
 ABLATIONS: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     "pruning": _nothing_pruned,
-    "coverage": lambda: patch.object(paper_terms, "score", lambda envelope, points: envelope(points)),
+    "coverage": lambda: patch.object(terms, "score", lambda envelope, points: envelope(points)),
     "replication": lambda: patch.object(PaperPruning, "_replicate", lambda *_: None),
 }
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.markdown import NOT_RUN, cell, table
+from benchmarks.harness.markdown import NOT_RUN, cell, table
 from benchmarks.paper.arms import Arm
 from benchmarks.paper.runs import DEFAULT, ROVER, Method
 from benchmarks.paper.sheet import Sheet, shown
-from benchmarks.real_tasks import REAL_TASKS
-from searchers.proposals.paper import REFINING
+from benchmarks.tasks.examples import REAL_TASKS
+from searchers.proposals.paper.pruning import REFINING
 
 NEEDLE, BRANIN, HARTMANN, ACKLEY, LEVY, ROSENBROCK = (
     f"{name}@0.1" for name in ("needle", "branin", "hartmann6", "ackley10", "levy5", "rosenbrock4")

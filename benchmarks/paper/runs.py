@@ -11,14 +11,16 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks import high_dimensions, objectives, our_runs, peer_runs
+from benchmarks import objectives
 from benchmarks.baselines import BASELINES
+from benchmarks.comparison import our_runs, peer_runs
+from benchmarks.harness.store import Job, Record, Store
+from benchmarks.high_dimensions import run as high_dimensions
 from benchmarks.paper.arms import Arm, arm_run
-from benchmarks.peers import PEERS, Trace
-from benchmarks.real_tasks import REAL_TASKS, real_task, retest
-from benchmarks.rover import rover_task
-from benchmarks.store import Job, Record, Store
-from benchmarks.tasks import Config, Task, get_task
+from benchmarks.peers.samplers import PEERS, Trace
+from benchmarks.tasks.catalogue import Config, Task, get_task
+from benchmarks.tasks.examples import REAL_TASKS, real_task, retest
+from benchmarks.tasks.rover import rover_task
 
 Method = str | Arm  # a peer, a baseline, `DEFAULT` or a variant
 

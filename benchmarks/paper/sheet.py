@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from benchmarks.markdown import cell
+from benchmarks.harness.markdown import cell
+from benchmarks.harness.store import Record, Store
 from benchmarks.paper.runs import Method, Series, series, usual_trials
-from benchmarks.real_tasks import REAL_TASKS
-from benchmarks.store import Record, Store
+from benchmarks.tasks.examples import REAL_TASKS
 
 
 @dataclass

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from benchmarks.functions import FUNCTIONS
+from benchmarks.tasks.functions import FUNCTIONS
 from searchers.space import Array
 
 _STEP = 1e-6

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from searchers.claim import MODEL, Claim
-from searchers.evidence import Evidence
-from searchers.failures import FailureMap
+from searchers.evidence.failures import FailureMap
+from searchers.evidence.trials import Evidence
 from searchers.model.climb import climb
 from searchers.model.gp import cholesky
 from searchers.model.surrogate import Model, Surrogate, checkpoints, leader

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from searchers.evidence import Evidence
+from searchers.evidence.noise import agreement_is_telling
+from searchers.evidence.trials import Evidence
 from searchers.model.features import Features
 from searchers.model.fitting import Data
 from searchers.model.warp import Warp
-from searchers.noise import agreement_is_telling
 from searchers.slope import distance
 from searchers.space import Array
 

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from searchers.evidence import Evidence
+from searchers.evidence.trials import Evidence
 from searchers.model.features import Features
 from searchers.model.fitting import Data, fit
 from searchers.model.gp import Kernel, Posterior

@@ -9,8 +9,8 @@ import numpy as np
 
 from searchers.certifier import Certifier
 from searchers.claim import PROVEN
-from searchers.failures import GIVE_UP
-from searchers.noise import looks_exact
+from searchers.evidence.failures import GIVE_UP
+from searchers.evidence.noise import looks_exact
 from searchers.space import Array
 
 State = dict[str, Any]  # plain JSON values

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from searchers.claim import MODEL
-from searchers.doubling import FIRST_POINTS
 from searchers.model.surrogate import first_phase
-from searchers.proposals.balanced import Balanced
+from searchers.proofs.doubling import FIRST_POINTS
 from searchers.proposals.base import Context, Rule, State
-from searchers.proposals.refine import Refine
+from searchers.proposals.cgp.balanced import Balanced
+from searchers.proposals.hybrid.refine import Refine
 from searchers.proposals.spread import Spread, noise_probe
 from searchers.space import Array
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.stats import qmc
 
-from searchers.failures import FailureMap
-from searchers.noise import no_noise_seen
+from searchers.evidence.failures import FailureMap
+from searchers.evidence.noise import no_noise_seen
 from searchers.proposals.base import LISTABLE, Context, State, spent_rows
 from searchers.space import Array
 

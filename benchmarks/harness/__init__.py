@@ -1,0 +1,1 @@
+"""What every benchmark shares: resumable jobs and Markdown tables."""

@@ -1,0 +1,1 @@
+"""Many parameters that all matter: `python -m benchmarks.high_dimensions`."""

@@ -1,0 +1,1 @@
+"""Other people's searchers and stoppers, from their own packages."""

@@ -1,0 +1,1 @@
+"""Many results and many workers: `python -m benchmarks.scaling`."""

@@ -1,0 +1,1 @@
+"""Objectives to tune, most of them with a known optimum."""

@@ -1,0 +1,1 @@
+"""What a search can say: the object, its file, its words, its verification and its report."""

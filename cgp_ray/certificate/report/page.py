@@ -1,0 +1,200 @@
+"""Puts the report together."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from html import escape
+
+import numpy as np
+
+from cgp_ray.certificate.certificate import Certificate
+from cgp_ray.certificate.report import plots, tables, views
+from cgp_ray.certificate.report.plots import COLOURS
+from cgp_ray.certificate.verify import Verdict
+from cgp_ray.certificate.words.card import notebook_card
+from cgp_ray.certificate.words.summary import gap_name
+from cgp_ray.record.record import Record
+from searchers.claim import LOCAL, MODEL
+from searchers.threads import one_thread
+
+_MOST_PLOTS = 48
+_UNFOLDED = 9
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"  # no script, and nothing fetched
+_CSS = f"""
+body {{ font: 15px/1.45 system-ui, sans-serif; color: #1f2328; background: #fff; max-width: 1080px;
+  margin: 24px auto; padding: 0 20px; overflow-wrap: break-word }}
+h1 {{ font-size: 24px; margin: 0 0 12px }}
+h2 {{ font-size: 18px; margin: 26px 0 6px; padding-top: 12px; border-top: 1px solid #d8dee4 }}
+p {{ margin: 6px 0 }}
+.hint {{ color: #59636e; font-size: 13.5px }}
+.refused {{ background: #ffebe9; border: 1px solid {COLOURS["failed"]};
+  padding: 8px 14px; margin-bottom: 14px }}
+.plots {{ display: grid; gap: 10px 14px;
+  grid-template-columns: repeat(auto-fill, minmax(min(300px, 100%), 1fr)) }}
+.plots.large {{ grid-template-columns: repeat(auto-fill, minmax(min(420px, 100%), 1fr)) }}
+figure {{ margin: 0; break-inside: avoid }}
+figcaption {{ font-weight: 600; font-size: 13.5px }}
+summary {{ cursor: pointer }}
+svg {{ width: 100%; height: auto }}
+.key {{ white-space: nowrap; margin-right: 14px; display: inline-block }}
+.wide {{ overflow-x: auto }}
+.data {{ border-collapse: collapse; width: 100%; font-size: 13.5px; font-variant-numeric: tabular-nums }}
+.data th, .data td {{ text-align: left; vertical-align: top; padding: 4px 14px 4px 0;
+  border-bottom: 1px solid #eaeef2 }}
+.data td:has(details) {{ width: 52% }}
+.bar {{ position: relative; display: inline-block; width: 240px; height: 11px; background: {COLOURS["out"]} }}
+.bar i {{ position: absolute; height: 100%; min-width: 3px; background: #3f9153 }}
+"""
+
+
+def page(certificate: Certificate, verdict: Verdict) -> str:
+    """If the stored claim does not follow, the page says so, and shows the one that does."""
+    shown = verdict.fresh if verdict.faults else certificate
+    goal = {"max": "highest", "min": "lowest"}.get(shown.mode or "")
+    title = escape(f"Search for the {goal} {shown.metric}" if goal and shown.metric else "Certificate")
+    with plots.style(), one_thread():
+        body = "\n".join([_refusal(verdict), notebook_card(shown), *_sections(verdict)])
+    return (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
+        f"<title>{title}</title><style>{_CSS}</style></head>\n<body><h1>{title}</h1>\n{body}\n</body></html>\n"
+    )
+
+
+def _refusal(verdict: Verdict) -> str:
+    if not verdict.faults:
+        return ""
+    return (
+        '<div class="refused"><strong>The claim in the file does not follow from its results.</strong> '
+        f"This page shows what does.{_list(verdict.faults)}</div>"
+    )
+
+
+def _sections(verdict: Verdict) -> Iterator[str]:
+    """All drawn from the claim that was worked out afresh."""
+    certificate, record = verdict.fresh, verdict.fresh._record
+    if record is None:
+        return
+    if certificate._claim.row is not None:
+        yield from _progress(certificate, record)
+        yield from _landscape(certificate, record)
+        yield from _survivors(certificate, record)
+    yield "<h2>Failures</h2>" + tables.failures(record)
+    yield "<h2>Assumptions</h2>" + tables.assumptions(record)
+    yield "<p>The claim was worked out again from the raw results. That cannot check:</p>"
+    yield _list(verdict.unchecked)
+
+
+def _progress(certificate: Certificate, record: Record) -> Iterator[str]:
+    history, gap = list(views.history(certificate)), gap_name(certificate).capitalize()
+    yield "<h2>Progress</h2>"
+    target = [] if certificate.epsilon is None else [("╌╌", "best", "target")]
+    yield _keys(
+        *target,
+        ("●", "result", "one result"),
+        ("━", "bound", "gap, and best estimate"),
+        ("■", "faint", "its interval"),
+    )
+    drawn = (
+        plots.gap_over_trials(certificate, history) or '<p class="hint">It has been infinite throughout.</p>'
+    )
+    where = ", in the final region" if certificate.basis == LOCAL else ""
+    yield _grid(
+        [(gap + where, drawn), ("Best value" + where, plots.best_over_trials(record, history))], large=True
+    )
+
+
+def _landscape(certificate: Certificate, record: Record) -> Iterator[str]:
+    space, claim, evidence = record.problem.space, certificate._claim, certificate._certifier.evidence
+    if space.core.size == 1:
+        return
+    view = views.Landscape.of(space.core, claim, record.points)
+    curves = [view.along(k) for k in range(space.core.dim)]
+    through = [each[1] for each in curves]
+    many = space.core.dim > _UNFOLDED
+    axes = sorted(range(space.core.dim), key=lambda k: through[k].min() if many else k)[:_MOST_PLOTS]
+    bounded = claim.ceiling is not None and math.isfinite(claim.level)
+    bound = "the model's optimistic bound" if claim.basis == MODEL else "the envelope"
+    figures = [(space.names[k], plots.along(record, evidence, view, k, curves[k])) for k in axes]
+    pairs = views.telling_pairs(space.core, through) if bounded else []
+    planes = [plots.over(record, evidence, view, *pair) for pair in pairs]
+    star = ("★", "best", "recommended")
+    on_planes = [("■", "out", "ruled out"), ("✕", "failed", "only failed")]
+    if np.isinf(np.concatenate([each[2] for each in curves])).any():
+        on_planes.append(("■", "unbounded", "no bound"))
+    flat = space.core.dim == 2 and bool(planes)  # one row then shows everything
+    yield f"<h2>Along each parameter{', and over both' if flat else ''}</h2>"
+    if bounded:
+        yield _hint(
+            f"A config is active while {bound}, the best that it could be, reaches the bar: the cautious end "
+            "of the recommended config's interval. The worst results may be off the scale."
+        )
+        yield _keys(
+            ("━", "bound", "bound, others as recommended"),
+            ("━", "faint", "best bound found"),
+            ("╌╌", "best", "bar"),
+            ("■", "active", "active"),
+            *(on_planes if flat else []),
+            ("●", "result", "tried"),
+            star,
+        )
+    else:
+        yield _hint("Nothing is ruled out, so these show only each config's mean result.")
+    if many and bounded:
+        yield _hint("The parameters that move the bound most come first.")
+    yield _grid([*figures, ("active set", planes[0])] if flat else figures[:_UNFOLDED])
+    if many:
+        more = f"{len(figures) - _UNFOLDED} more of the {space.core.dim} parameters"
+        yield f"<details><summary>{more}</summary>{_grid(figures[_UNFOLDED:])}</details>"
+    if planes and not flat:
+        yield "<h2>Over pairs</h2>" + _hint(
+            "Slices through the recommended config, for the parameters that move the bound most. Every "
+            "config tried is drawn, whatever its other parameters."
+        )
+        yield _keys(
+            ("■", "active", "active, shaded by the bound"), *on_planes, ("●", "result", "tried"), star
+        )
+        yield _grid([("", plane) for plane in planes])
+
+
+def _survivors(certificate: Certificate, record: Record) -> Iterator[str]:
+    meaning = {
+        MODEL: "A box around the active configs that a search of the model found. It proves nothing.",
+        LOCAL: "A local gap rules out nothing beyond its region, so the whole space is still in play.",
+    }.get(certificate.basis, "A box that contains the whole active set.")
+    yield "<h2>Surviving ranges</h2>" + _hint(
+        f"{meaning} Certificate.search_space() gives it as a Tune space."
+    )
+    yield tables.surviving(certificate, record)
+    yield "<h2>Leading configs</h2>"
+    if certificate.basis == MODEL:
+        yield _hint(
+            "These intervals use a config's own replicates alone, so they are wider than the model's."
+        )
+    yield tables.leading(certificate, record)
+
+
+def _grid(figures: list[tuple[str, str]], *, large: bool = False) -> str:
+    inner = "".join(
+        f"<figure><figcaption>{escape(caption)}</figcaption>{svg}</figure>" for caption, svg in figures
+    )
+    return f'<div class="plots{" large" if large else ""}">{inner}</div>'
+
+
+def _keys(*keys: tuple[str, str, str]) -> str:
+    """A legend, from the mark, the colour and the meaning of each entry."""
+    entries = (
+        f'<span class="key"><span style="color:{COLOURS[colour]}">{mark}</span> {escape(meaning)}</span>'
+        for mark, colour, meaning in keys
+    )
+    return f'<p class="hint">{"".join(entries)}</p>'
+
+
+def _hint(text: str) -> str:
+    return f'<p class="hint">{escape(text)}</p>'
+
+
+def _list(items: list[str]) -> str:
+    return f"<ul>{''.join(f'<li>{escape(each)}</li>' for each in items)}</ul>"

@@ -1,0 +1,134 @@
+"""The report's tables. Everything from the certificate passes through ``escape``."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from html import escape
+
+import numpy as np
+
+from cgp_ray.certificate.certificate import Certificate
+from cgp_ray.certificate.words.notes import extent, show
+from cgp_ray.certificate.words.summary import UNUSED
+from cgp_ray.record.record import Record
+from cgp_ray.space.narrowing import ranges
+from cgp_ray.space.parameters import Choice
+from cgp_ray.space.search_space import SearchSpace
+from searchers.claim import ESTIMATED, MODEL
+from searchers.diagnostics.hull import Hull
+from searchers.evidence.trials import FAILURES
+from searchers.space import Array, inside
+
+_ROWS = 10
+_MOST_COLUMNS = 6  # more parameters than this are folded into one cell
+
+
+class Html(str):
+    """Markup made here, which is not to be escaped."""
+
+
+def surviving(certificate: Certificate, record: Record) -> str:
+    space, hull, whole = record.problem.space, certificate._hull, Hull.whole(record.problem.space.core)
+    before, after = ranges(space, whole), ranges(space, hull, tidy=True)
+    rows = []
+    for k, (key, parameter) in enumerate(zip(space.names, space.parameters.values(), strict=True)):
+        if isinstance(parameter, Choice):
+            size = len(hull.kept[k])
+            spans = [(i / size, (i + 1) / size) for i in np.flatnonzero(hull.kept[k]).tolist()]
+        else:
+            spans = [(hull.low[k], hull.high[k]) if whole.high[k] else (0, 1)]
+        bar = "".join(f'<i style="left:{a:.1%};width:{b - a:.1%}"></i>' for a, b in spans)
+        kept = "all of it" if after[key] == before[key] else extent(after[key])
+        scale = " (log scale)" if getattr(parameter, "log", False) else ""
+        rows.append([key, extent(before[key]) + scale, kept, Html(f'<span class="bar">{bar}</span>')])
+    return _table(["parameter", "searched", "still in play", ""], rows)
+
+
+def leading(certificate: Certificate, record: Record) -> str:
+    """The recommended config, then the others by their lower bound and their mean."""
+    certifier, claim, sign = certificate._certifier, certificate._claim, record.problem.sign
+    evidence, space = certifier.evidence, record.problem.space
+    bounds = certifier.bounds(ESTIMATED if claim.basis == MODEL else certifier.footing(claim.basis))
+    order = np.lexsort((-evidence.mean, -bounds.lower, np.arange(evidence.rows) != claim.row))
+    order = order[evidence.count[order] > 0][:_ROWS]
+    rows = []
+    for row, margin in zip(order, claim.margin(evidence.points[order]), strict=True):
+        low, high = sorted((sign * bounds.lower[row], sign * bounds.upper[row]))
+        bounded = math.isfinite(high - low) and not certifier.contradiction(certifier.footing(claim.basis))
+        status = "recommended" if row == claim.row else "in play" if margin >= 0 else "ruled out"
+        if claim.region is not None and not inside(claim.region, evidence.points[[row]])[0]:
+            status = "outside the region"
+        figures = [
+            f"{sign * evidence.mean[row] + 0.0:.5g}",
+            f"{low:.5g} to {high:.5g}" if bounded else "none",
+        ]
+        rows.append([status, *figures, str(evidence.count[row]), *_config(space, evidence.points[row])])
+    return _table(["", f"mean {record.problem.metric}", "interval", "replicates", *_columns(space)], rows)
+
+
+def failures(record: Record) -> str:
+    """The configs with the most trials that gave no usable result."""
+    space, causes = record.problem.space, dict[int, Counter[str]]()
+    for trial in record.trials:
+        if trial.outcome in FAILURES:
+            causes.setdefault(trial.row, Counter())[trial.outcome] += 1
+    if not causes:
+        return "<p>No trial failed or was cut off.</p>"
+    successes = Counter(trial.row for trial in record.trials if trial.value is not None)
+    worst = sorted(causes, key=lambda row: -causes[row].total())[:_ROWS]
+    rows = [[_counts(causes[row]), str(successes[row]), *_config(space, record.points[row])] for row in worst]
+    some = f" These {len(worst)} had the most." if len(worst) < len(causes) else ""
+    return (
+        f"<p>{escape(_counts(sum(causes.values(), Counter())))}, in {len(causes)} of the "
+        f"{len(record.points)} configs tried.{some}</p>"
+        + _table(["trials", "successes", *_columns(space)], rows)
+    )
+
+
+def assumptions(record: Record) -> str:
+    settings = record.problem.settings
+    guess = settings.variant == "adaptive"
+    meanings = {
+        "lipschitz": "a first guess at the slope"
+        if guess
+        else "the most that the true metric changes over a unit of distance, where each parameter spans 1",
+        "noise": "the sub-Gaussian scale of one result",
+        "metric_range": "bounds on every result",
+        "delta": "the chance allowed, over the whole run, for being wrong",
+        "full_length": "the length of a complete trial; a shorter one is not evidence",
+        "variant": "how trials were placed",
+    }
+    values = {key: getattr(settings, key) for key in meanings}
+    rows = [
+        [key, "not declared" if each is None else show(each), meanings[key]] for key, each in values.items()
+    ]
+    return _table(["argument", "value", "meaning"], rows)
+
+
+def _counts(causes: Counter[str]) -> str:
+    return ", ".join(f"{count} {UNUSED[kind]}" for kind, count in causes.most_common())
+
+
+def _columns(space: SearchSpace) -> list[str]:
+    return space.names if len(space.names) <= _MOST_COLUMNS else ["config"]
+
+
+def _config(space: SearchSpace, point: Array) -> list[str]:
+    values = [show(each) for each in space.shown_values(point).values()]
+    if len(values) <= _MOST_COLUMNS:
+        return values
+    entries = [escape(f"{key}={value}") for key, value in zip(space.names, values, strict=True)]
+    return [
+        Html(f"<details><summary>{', '.join(entries[:3])}, …</summary>{', '.join(entries[3:])}</details>")
+    ]
+
+
+def _table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    def line(tag: str, cells: Sequence[str]) -> str:
+        inner = (each if isinstance(each, Html) else escape(each) for each in cells)
+        return f"<tr>{''.join(f'<{tag}>{each}</{tag}>' for each in inner)}</tr>"
+
+    body = "".join(line("td", row) for row in rows)
+    return f'<div class="wide"><table class="data">{line("th", head)}{body}</table></div>'

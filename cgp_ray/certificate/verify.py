@@ -1,0 +1,157 @@
+"""Works a certificate's claim out again from its raw results, trusting none of its figures."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from cgp_ray.certificate.certificate import Certificate, claim_of
+from cgp_ray.certificate.issue import certify
+from cgp_ray.record import target
+from cgp_ray.record.record import Record
+from cgp_ray.space.parameters import Choice
+from cgp_ray.space.values import to_json
+from searchers.certifier import Certifier
+from searchers.claim import ESTIMATED, LOCAL, MODEL, PROVEN, Claim
+from searchers.evidence.trials import OUTCOMES
+from searchers.proofs.envelope import WORK
+from searchers.threads import one_thread
+
+# How far a stored figure may be off, as a share of the gap. An envelope is plain arithmetic. A model is
+# fitted by iteration, whose last digits differ between machines and library versions.
+TOLERANCE = {PROVEN: 1e-9, ESTIMATED: 1e-9, LOCAL: 1e-9, MODEL: 0.01}
+_ROUNDING = 1e-13  # and as a share of the metric's size
+_EXACT = ("delta", "metric", "mode", "n_trials", "n_results", "refuted")
+_TAKEN_ON_TRUST = {
+    PROVEN: "that the declared lipschitz, noise and metric_range are true of the objective",
+    ESTIMATED: "that the slope and the noise level, declared or learned, are true of the objective",
+    MODEL: "that the Gaussian process suits the objective",
+    LOCAL: "that the slope and the noise level are true in the region, nor anything outside it",
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The claim follows if there are no ``faults``. ``fresh`` is what the record itself supports."""
+
+    faults: list[str]
+    fresh: Certificate
+    unchecked: list[str]
+
+
+def verify(stored: Certificate) -> Verdict:
+    """A claim weaker than the results allow, with a larger gap or a wider interval, still follows."""
+    record = stored._record
+    if record is None:
+        fresh = Certificate(basis=stored.basis, delta=stored.delta, metric=stored.metric, mode=stored.mode)
+        faults = []
+    else:
+        with one_thread():
+            certifier = record.certifier()
+            fresh = certify(record, certifier, _best_case(certifier, stored))
+        faults = list(_misplaced_values(record))
+    faults += [*_figures(stored, fresh), *_reason(stored, fresh)]
+    ending = {} if faults else {"reason": stored.reason, "epsilon": stored.epsilon}
+    return Verdict(faults, replace(fresh, **ending), list(_unchecked(stored, fresh)))  # type: ignore[arg-type]
+
+
+def _best_case(certifier: Certifier, stored: Certificate) -> Claim:
+    """The claim from the record, about the stored config if it can be, bounded as finely as needed."""
+    basis, row = stored.basis, stored._row
+    claim = claim_of(certifier, basis, stored._corners, row)
+    if basis == MODEL or row != claim.row or certifier.contradiction(basis):
+        return claim
+    if claim.gap <= stored.gap:
+        return claim
+    goal = stored.gap + _allowance(stored.basis, stored.gap, claim.estimate) / 2
+    if basis == LOCAL:
+        finer = certifier.local_claim(stored._corners, goal)
+    else:
+        finer = certifier.bounds(basis).claim(basis, row=row, target=goal, work=20 * WORK)
+    return finer if finer.gap < claim.gap else claim
+
+
+def _allowance(basis: str, gap: float, estimate: float | None) -> float:
+    return TOLERANCE[basis] * (gap if math.isfinite(gap) else 0.0) + _ROUNDING * abs(estimate or 0.0)
+
+
+def _figures(stored: Certificate, fresh: Certificate) -> Iterator[str]:
+    def differs(key: str) -> str:
+        return f"{key} is {getattr(stored, key)!r:.200}, but the record gives {getattr(fresh, key)!r:.200}."
+
+    width = fresh.interval[1] - fresh.interval[0]
+    size = next((each for each in (fresh.gap, width) if 0 < each < math.inf), 0.0)
+    if stored.basis == MODEL and math.isinf(fresh.gap) and math.isinf(width):
+        size = abs(fresh.estimate or 0.0)
+    allowed = _allowance(stored.basis, size, fresh.estimate)
+    if stored.gap + _allowance(stored.basis, stored.gap, fresh.estimate) < fresh.gap:
+        yield f"gap is {stored.gap:.6g} ({stored.basis}), but the record supports only {fresh.gap:.6g}."
+    if stored._row != fresh._row:
+        yield f"best_point is {stored._row}, but the record's claim is about point {fresh._row}."
+    for key in ("best_config", "region"):
+        if not _alike(to_json(getattr(stored, key)), to_json(getattr(fresh, key))):
+            yield differs(key)
+    if stored.estimate is None or fresh.estimate is None:
+        if stored.estimate != fresh.estimate:
+            yield differs("estimate")
+    elif abs(stored.estimate - fresh.estimate) > allowed:
+        yield differs("estimate")
+    if stored.interval[0] - allowed > fresh.interval[0] or stored.interval[1] + allowed < fresh.interval[1]:
+        yield differs("interval")
+    yield from (differs(key) for key in _EXACT if getattr(stored, key) != getattr(fresh, key))
+    if any(stored.unused.get(kind, 0) != fresh.unused.get(kind, 0) for kind in OUTCOMES):
+        yield differs("unused")
+
+
+def _alike(a: Any, b: Any) -> bool:
+    """Equal as JSON, but for the order of a dict and the last digits of a float."""
+    if type(a) in (int, float) and type(b) in (int, float):  # some JSON tools rewrite 1.0 as 1
+        return a == b or (type(a) is type(b) is float and math.isclose(a, b, rel_tol=1e-12))
+    if isinstance(a, list) and isinstance(b, list):
+        return len(a) == len(b) and all(map(_alike, a, b))
+    if isinstance(a, dict) and isinstance(b, dict) and a.keys() == b.keys():
+        if "dict" in a:
+            return _alike(*(sorted(each["dict"], key=lambda pair: repr(pair[0])) for each in (a, b)))
+        return all(_alike(a[key], b[key]) for key in a)
+    return type(a) is type(b) and a == b
+
+
+def _misplaced_values(record: Record) -> Iterator[str]:
+    """A value that the user gave is stored beside its coordinate, and is shown in its place."""
+    space = record.problem.space
+    for key, parameter in zip(space.names, space.parameters.values(), strict=True):
+        for position in () if isinstance(parameter, Choice) else parameter.given:
+            value = parameter.value(position)
+            try:
+                belongs = abs(parameter.position(value) - position) <= 1e-9
+            except ValueError:
+                belongs = False
+            if not belongs:
+                yield f"The space gives {key} the value {value!r} at {position!r}, where it does not belong."
+
+
+def _reason(stored: Certificate, fresh: Certificate) -> Iterator[str]:
+    reason, record = stored.reason, stored._record
+    if reason == target.TARGET and not stored.gap <= (math.inf if stored.epsilon is None else stored.epsilon):
+        yield f"reason is 'target', but the gap {stored.gap:.6g} is above epsilon, {stored.epsilon:g}."
+    elif reason == target.TARGET and math.isinf(fresh.gap):
+        yield "reason is 'target', but the record supports no gap at all."
+    elif reason == target.FAILING and fresh.n_results:
+        yield f"reason is 'failing', but {fresh.n_results} trials gave a usable result."
+    elif reason == target.EXHAUSTED and (record is None or math.isinf(record.problem.space.core.size)):
+        yield "reason is 'exhausted', but the space has no end of configs."
+
+
+def _unchecked(stored: Certificate, fresh: Certificate) -> Iterator[str]:
+    yield _TAKEN_ON_TRUST[stored.basis]
+    yield "that the results are the ones the trials gave, and all of them"
+    if stored.reason == target.TARGET and stored.epsilon is None:
+        yield "that the target was met, since the file does not say what it was"
+    elif stored.reason not in (None, target.TARGET, target.FAILING):
+        yield f"that the run ended for the reason {stored.reason!r}"
+    if set(stored.unused) - set(OUTCOMES):
+        yield "the count of reports with an unknown or a repeated id, which leave no record"
+    if stored.notes != fresh.notes:
+        yield "the file's notes, which differ from those worked out here"

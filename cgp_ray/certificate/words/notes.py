@@ -1,0 +1,149 @@
+"""Warnings and notes, in the user's terms."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from cgp_ray.record.record import Problem
+from cgp_ray.space.parameters import NORMAL_REACH, Choice
+from cgp_ray.space.search_space import SearchSpace, name
+from cgp_ray.space.values import label
+from searchers.certifier import Certifier
+from searchers.claim import ESTIMATED
+from searchers.evidence.noise import learned_noise
+from searchers.evidence.trials import Evidence
+from searchers.proofs.refutation import Refutation
+from searchers.slope import Slope
+from searchers.space import Array
+
+CUT_OFF_WARNING = (
+    "A trial was stopped at a length that others went beyond, so it counts as cut off and not as evidence. "
+    "Set CGPSearcher(full_length=...) to the training_iteration of a complete trial, or to 1 if any will do."
+)
+UNPROVABLE_WARNING = (
+    "basis='proven' can never stop this run: nothing bounds the configs not yet tried. Declare lipschitz "
+    "(with a variant other than 'adaptive') or metric_range."
+)
+FAILURES_LEFT_OUT = "The gap leaves out the part of the space where trials keep failing or being cut off."
+STOPPED_ON_ANOTHER_GAP = (
+    "The run was stopped when a gap met the target, but this one does not: it has another basis, or it "
+    "counts later results."
+)
+
+
+def sample_from_warning(keys: Iterable[str]) -> str:
+    return (
+        f"{', '.join(keys)}: sample_from is drawn anew for each trial and is not searched, so whatever it "
+        "changes at random counts as noise."
+    )
+
+
+def changed_constants_warning(keys: Iterable[str]) -> str:
+    return (
+        f"{', '.join(keys)} changed since the searcher's earlier results. If that changes the metric, they "
+        "describe another objective and no gap can be trusted: start a new searcher."
+    )
+
+
+def diverged_left_out(count: int) -> str:
+    return (
+        f"The model takes {count} of the results, far worse than the rest, for diverged runs. The gap leaves "
+        "them out, and any part of the space where they are the rule."
+    )
+
+
+def taken_as_exact(evidence: Evidence) -> str:
+    repeats = int((evidence.count[evidence.count > 0] - 1).sum())
+    return (
+        f"Results are taken to be free of noise, since all {repeats} repeated trials agreed. A coarse metric "
+        "can agree by chance: if it has noise, declare noise."
+    )
+
+
+def all_equal(count: int) -> str:
+    return (
+        f"All {count} results are equal, which says nothing of the configs not tried. Check that the "
+        "objective uses its config. If that value is the best possible, declare metric_range and stop on "
+        "basis='proven'."
+    )
+
+
+def show(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return label(value) if callable(value) else repr(value)
+
+
+def extent(kept: tuple[float, float] | list[Any]) -> str:
+    """A range of numbers, or a list of options."""
+    if isinstance(kept, list):
+        return " or ".join(map(show, kept))
+    return show(kept[0]) if kept[0] == kept[1] else f"{show(kept[0])} to {show(kept[1])}"
+
+
+def parameters(space: SearchSpace, point: Array) -> str:
+    return (
+        "{" + ", ".join(f"{name(at)!r}: {show(each)}" for at, each in space.shown_values(point).items()) + "}"
+    )
+
+
+def _slope(slope: Slope, space: SearchSpace) -> str:
+    if isinstance(slope.value, tuple):
+        pairs = zip(space.names, slope.value, strict=True)
+        return "{" + ", ".join(f"{key!r}: {each:.4g}" for key, each in pairs) + "}"
+    return f"{slope.value:.4g}"
+
+
+def refutation(found: Refutation, problem: Problem, points: Array) -> str:
+    """Names the declaration, the configs that contradict it, and the least that would fit them."""
+    settings, space = problem.settings, problem.space
+    configs = " and ".join(parameters(space, points[row]) for row in found.rows)
+    assumptions = settings.for_core(space, problem.sign)[0]
+    if found.what == "range" and settings.metric_range:
+        value = problem.sign * found.fit
+        fit = (min(settings.metric_range[0], value), max(settings.metric_range[1], value))
+        said = f"metric_range={settings.metric_range} is refuted: {configs} gave {value!r}. {fit} would fit."
+    elif found.what == "slope" and assumptions.slope:
+        said = f"lipschitz={_slope(assumptions.slope, space)} is refuted by {configs}. "
+        if math.isfinite(found.fit):
+            least = _slope(assumptions.slope.times(found.fit * 1.0005), space)
+            said += f"The smallest that would fit is {least}, unless the noise is larger than assumed."
+        else:
+            said += "They differ only in parameters declared to have no slope, so give those one."
+    else:
+        said = (
+            f"noise={settings.noise:g} is refuted by the replicates, most of all of {configs}. "
+            f"The smallest that would fit is {found.fit * 1.0005:.4g}, and the true level is likely larger."
+        )
+    return said + " The search goes on, but the gap is infinite."
+
+
+def learned(certifier: Certifier) -> str:
+    """The figures behind an ``estimated`` gap that the user did not declare."""
+    assumptions, slope = certifier.assumptions, certifier.bounds(ESTIMATED).slope
+    said = []
+    if assumptions.slope is None and slope is not None:
+        steepest = max(slope.value) if isinstance(slope.value, tuple) else slope.value
+        doublings = certifier.learned.doublings
+        said.append(f"slope {steepest:.4g}, after {doublings} doubling{'' if doublings == 1 else 's'}")
+    if assumptions.noise is None and math.isfinite(noise := learned_noise(certifier.evidence)):
+        said.append(f"noise {noise:.4g}")
+    return f"Learned from the results: {'; '.join(said) or 'nothing yet'}."
+
+
+def normal_ranges(space: SearchSpace) -> list[str]:
+    return [
+        f"{name(path)} is a normal domain; the claim covers {each.low:.6g} to {each.high:.6g}, "
+        f"{NORMAL_REACH:g} standard deviations either side of its mean."
+        for path, each in space.parameters.items()
+        if each.normal and not isinstance(each, Choice)
+    ]
+
+
+def failures_keep_open(space: SearchSpace, point: Array) -> str:
+    return (
+        f"Trials keep failing or being cut off near {parameters(space, point)}. Nothing bounds the metric "
+        "there, and that keeps the gap open. Fix them, or take that part out of the space."
+    )

@@ -1,0 +1,85 @@
+"""A certificate in words."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from cgp_ray.certificate.words.notes import extent, show
+from cgp_ray.record import target
+from cgp_ray.space.search_space import leaves, name
+from searchers.claim import ESTIMATED, LOCAL, MODEL, PROVEN
+
+if TYPE_CHECKING:
+    from cgp_ray.certificate.certificate import Certificate
+
+_RESTS_ON = {
+    PROVEN: "holds with probability {confidence} if what was declared is true",
+    ESTIMATED: "rests on a learned slope or noise level; an unseen steep peak defeats it",
+    MODEL: "rests on a Gaussian process; its error rate is measured, not proved",
+    LOCAL: "about one trust region only; says nothing about the rest of the space",
+}
+_WHY = {
+    None: "So far",
+    target.TARGET: "Stopped because the {gap} reached the target",
+    target.VOLUME: "Stopped because the active set shrank to the target volume, which promises no gap",
+    target.EXHAUSTED: "Finished because the space has nothing left to learn",
+    target.BUDGET: "Ended because the budget of trials ran out",
+    target.TIME: "Ended because the time budget ran out",
+    target.FAILING: "Gave up because no trial gave a usable result",
+}
+UNUSED = {
+    "failed": "failed",
+    "not_finite": "NaN, infinite or not a number",
+    "missing": "missing the metric",
+    "cut_off": "cut off",
+    "running": "unfinished",
+    "abandoned": "never answered",
+    "unknown": "with an unknown id",
+    "repeated": "repeated",
+}
+
+
+def summary(certificate: Certificate) -> str:
+    lines = [f"{label}: {text}" for label, text in facts(certificate)]
+    return "\n  ".join([headline(certificate), *lines, *remarks(certificate)])
+
+
+def gap_name(certificate: Certificate) -> str:
+    """A local gap is never called just "the gap", which is about the whole space."""
+    return "local gap" if certificate.basis == LOCAL else "gap"
+
+
+def headline(c: Certificate) -> str:
+    why = _WHY.get(c.reason, "Ended ({reason})").format(gap=gap_name(c), reason=c.reason)
+    return f"{why}, after {c.n_trials} trial{'' if c.n_trials == 1 else 's'}."
+
+
+def facts(c: Certificate) -> list[tuple[str, str]]:
+    """The figures, each with its label."""
+    local = c.basis == LOCAL
+    best = "best config in the region" if local else "best config"
+    if c.best_config is None or c.estimate is None:
+        found = [(best, "none yet")]
+    else:
+        entries = ", ".join(f"{name(path)}={show(value)}" for path, value in leaves(c.best_config))
+        low, high = c.interval
+        bounds = f", between {low:.6g} and {high:.6g}" if math.isfinite(high - low) else ""
+        found = [(best, entries), (str(c.metric), f"about {c.estimate:.6g}{bounds}")]
+    goal = "" if c.epsilon is None else f" (target {c.epsilon:g})"
+    scope = ", to the best in the region; elsewhere may be far better" if local else ""
+    found.append((gap_name(c), f"{c.gap:.4g}{goal}{scope}"))
+    found.append(("basis", f"{c.basis} ({_RESTS_ON[c.basis].format(confidence=f'{1 - c.delta:.10g}')})"))
+    if local:
+        sides = ", ".join(f"{key} {extent(kept)}" for key, kept in (c.region or {}).items())
+        found.append(("region", sides or "none yet"))
+    if c.unused:
+        counts = ", ".join(f"{count} {UNUSED.get(kind, kind)}" for kind, count in c.unused.items())
+        found.append(("not evidence", counts))
+    return found
+
+
+def remarks(c: Certificate) -> list[str]:
+    """The notes, and why the target is not met."""
+    open_gap = c.epsilon is not None and c.gap > c.epsilon and c.n_trials > 0
+    return [*c.notes, *([c.forecast().message] if open_gap else [])]

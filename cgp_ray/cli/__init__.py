@@ -1,0 +1,5 @@
+"""The ``cgp-ray`` command."""
+
+from cgp_ray.cli.commands import main
+
+__all__ = ["main"]

@@ -1,0 +1,70 @@
+"""The certificate at a path: a certificate file, a searcher's state, or a folder with either."""
+
+from __future__ import annotations
+
+import warnings
+from pathlib import Path
+
+from cgp_ray.certificate.certificate import FILE_NAME, Certificate
+from cgp_ray.searcher import CGPSearcher
+from cgp_ray.storage import files
+
+_STATE = "searcher"
+_STATE_FILES = (CGPSearcher.CKPT_FILE_TMPL.format("*"), "searcher.json")  # Tune's, and run_tasks's
+
+
+def find(given: str) -> tuple[Path, Certificate]:
+    """The file that was read, and its certificate. In a folder, certificate.json comes first."""
+    path = Path(given).expanduser()
+    if not path.exists():
+        remote = " Copy it from the remote storage to this machine first." if "://" in given else ""
+        raise FileNotFoundError(f"There is no file or folder {given}.{remote}")
+    if not path.is_dir():
+        return path, _read(path)
+    state, file = _newest_state(path), path / FILE_NAME
+    if file.exists():
+        certificate = _read(file)
+        if state is not None:
+            _warn_if_behind(certificate, state)
+        return file, certificate
+    if state is not None:
+        return state, _read(state)
+    inside = sorted(
+        each
+        for each in path.glob("*/")
+        if each.is_dir() and ((each / FILE_NAME).exists() or _newest_state(each))
+    )
+    hint = (
+        f"one inside it, such as {inside[-1]}" if inside else "the folder of an experiment with a CGPSearcher"
+    )
+    raise FileNotFoundError(f"{path} holds neither {FILE_NAME} nor a searcher's state. Give {hint}.")
+
+
+def _newest_state(folder: Path) -> Path | None:
+    return max((file for pattern in _STATE_FILES for file in folder.glob(pattern)), default=None)
+
+
+def _read(path: Path) -> Certificate:
+    try:
+        return Certificate.load(path)
+    except files.OtherFormat as error:
+        if error.found != f"cgp_ray.{_STATE}":
+            raise
+    searcher = CGPSearcher()
+    searcher.restore(path)
+    return searcher.certificate()
+
+
+def _warn_if_behind(certificate: Certificate, state: Path) -> None:
+    """A run may have been killed between updates, or resumed without the callback."""
+    try:
+        with files.reading(state, _STATE) as data:
+            results = sum(trial["value"] is not None for trial in data["study"]["record"]["trials"])
+    except (ValueError, OSError):
+        return  # the certificate stands by itself
+    if results > certificate.n_results:
+        warnings.warn(
+            f"{FILE_NAME} counts {certificate.n_results} results, but the searcher has {results}. "
+            f"For those, give the path {state}",
+            stacklevel=2,
+        )

@@ -1,0 +1,1 @@
+"""The question and the raw results, which a study and a certificate both hold."""

@@ -1,0 +1,157 @@
+"""The searcher's arguments: checked once, and turned into the core's terms."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from cgp_ray.space.search_space import SearchSpace, leaves, name
+from cgp_ray.space.values import is_number
+from cgp_ray.storage.files import Document
+from searchers.claim import BASES, LOCAL, PROVEN
+from searchers.evidence.assumptions import Assumptions
+from searchers.slope import Slope
+from searchers.variants import RULES, VARIANTS, default_basis
+
+Lipschitz = float | Mapping[str, Any] | Sequence[float] | None
+
+
+def number(argument: str, value: Any, wanted: str, low: float = 0.0, high: float = math.inf) -> float:
+    """``value`` as a finite float from ``low`` to ``high``, or an error that says what is ``wanted``."""
+    if not is_number(value):
+        raise TypeError(f"{argument} must be {wanted}, not {value!r:.80}.")
+    if not (low <= value <= high and math.isfinite(value)):
+        raise ValueError(f"{argument} must be {wanted}, not {value!r}.")
+    return float(value)
+
+
+def whole(argument: str, value: Any, least: int) -> int:
+    wanted = f"a whole number, {least} or more"
+    if not isinstance(value, numbers.Integral) or isinstance(value, bool):
+        raise TypeError(f"{argument} must be {wanted}, not {value!r:.80}.")
+    if int(value) < least:
+        raise ValueError(f"{argument} must be {wanted}, not {value!r}.")
+    return int(value)
+
+
+def one_of(argument: str, value: Any, allowed: Sequence[str]) -> None:
+    if not isinstance(value, str) or value not in allowed:
+        raise ValueError(f"{argument} must be one of {', '.join(map(repr, allowed))}, not {value!r:.80}.")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """See ``CGPSearcher``. Build one with ``checked``."""
+
+    variant: str = "auto"
+    lipschitz: float | dict[str, float] | list[float] | None = None
+    noise: float | None = None
+    metric_range: tuple[float, float] | None = None
+    delta: float = 0.05
+    seed_key: str | None = None
+    full_length: int | None = None
+    rule: str = "balanced"
+
+    @classmethod
+    def checked(cls, given: Mapping[str, Any]) -> Settings:
+        raw = cls(**{each.name: given[each.name] for each in fields(cls)})
+        one_of("variant", raw.variant, VARIANTS)
+        one_of("rule", raw.rule, RULES)
+        if raw.variant == "cgp" and raw.lipschitz is None:
+            raise ValueError(
+                "variant='cgp' needs lipschitz. Declare it, or use variant='adaptive' to learn it."
+            )
+        if raw.seed_key is not None and not isinstance(raw.seed_key, str):
+            raise TypeError(f"seed_key must be the name of a config entry, not {raw.seed_key!r:.80}.")
+        return replace(
+            raw,
+            lipschitz=_checked_lipschitz(raw.lipschitz),
+            noise=None if raw.noise is None else number("noise", raw.noise, "a number, 0 or more, or None"),
+            metric_range=_checked_range(raw.metric_range),
+            delta=number("delta", raw.delta, "a probability between 0 and 1", 1e-100, 1 - 1e-9),
+            full_length=None if raw.full_length is None else whole("full_length", raw.full_length, 1),
+        )
+
+    def over(self, saved: Settings) -> Settings:
+        """``saved``, except for the arguments that were given here."""
+        given = {key: value for key, value in asdict(self).items() if value != getattr(Settings, key)}
+        return replace(saved, **given)
+
+    @property
+    def bounds_noise(self) -> bool:
+        return self.noise is not None or self.metric_range is not None
+
+    @property
+    def default_basis(self) -> str:
+        return default_basis(
+            self.variant, has_slope=self.lipschitz is not None, bounds_noise=self.bounds_noise
+        )
+
+    def check_space(self, space: SearchSpace) -> None:
+        if any(path[0] == self.seed_key for path in [*space.parameters, *space.sampled_later]):
+            raise ValueError(f"seed_key={self.seed_key!r} is also a parameter. Take it out of the space.")
+        self._slope(space)
+
+    def check_basis(self, basis: str, variant: str, *, stopping: bool) -> None:
+        """Refuse a basis on which nothing could be said. ``variant`` is the one in use."""
+        one_of("basis", basis, BASES)
+        if basis == LOCAL and variant != "trust_region":
+            raise ValueError(
+                "basis='local' is about a trust region. Use CGPSearcher(variant='trust_region')."
+            )
+        if stopping and basis == PROVEN and not self.bounds_noise:
+            raise ValueError(
+                "basis='proven' could never stop the run. Give CGPSearcher noise or metric_range, or use "
+                "basis='model'."
+            )
+
+    def to_json(self) -> Document:
+        return asdict(self)
+
+    def for_core(self, space: SearchSpace, sign: float) -> tuple[Assumptions, Slope | None]:
+        """The declarations about ``sign * metric``, and the starting guess of a learned slope."""
+        slope, value_range = self._slope(space), None
+        if self.metric_range is not None:
+            low, high = sorted(sign * bound for bound in self.metric_range)
+            value_range = (low, high)
+        declared, guess = (None, slope) if self.variant == "adaptive" else (slope, None)
+        return Assumptions(declared, self.noise, value_range, self.delta), guess
+
+    def _slope(self, space: SearchSpace) -> Slope | None:
+        slopes = self.lipschitz
+        if isinstance(slopes, dict) and set(slopes) == set(space.names):
+            return Slope(tuple(slopes[key] for key in space.names))
+        if isinstance(slopes, list) and len(slopes) == len(space.names):
+            return Slope(tuple(slopes))
+        if isinstance(slopes, (dict, list)):
+            raise ValueError(f"lipschitz must have one slope for each of {space.names}, not {slopes!r}.")
+        return None if slopes is None else Slope(slopes)
+
+
+def _checked_lipschitz(value: Any) -> float | dict[str, float] | list[float] | None:
+    if value is None:
+        return None
+    if not isinstance(value, (Mapping, list, tuple, np.ndarray)):
+        return number("lipschitz", value, "a positive number, or a dict with one for each parameter", 1e-300)
+    tree = dict(value) if isinstance(value, Mapping) else list(value)
+    slopes = {name(at): number(f"lipschitz[{name(at)!r}]", each, "0 or more") for at, each in leaves(tree)}
+    if not any(slopes.values()):
+        raise ValueError(f"lipschitz must have a positive slope for some parameter, not {value!r}.")
+    return slopes if isinstance(value, Mapping) else list(slopes.values())
+
+
+def _checked_range(value: Any) -> tuple[float, float] | None:
+    if value is None:
+        return None
+    wanted = "a pair of finite numbers (low, high) with low < high"
+    if not isinstance(value, (list, tuple, np.ndarray)) or len(value) != 2:
+        raise TypeError(f"metric_range must be {wanted}, not {value!r:.80}.")
+    low, high = (number("metric_range", bound, wanted, -1e150, 1e150) for bound in value)
+    if low >= high:
+        raise ValueError(f"metric_range must be {wanted}, not {value!r}.")
+    return low, high

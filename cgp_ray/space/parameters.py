@@ -1,0 +1,226 @@
+"""One Tune domain as one axis of the core, giving only values that Ray's own sampler can give."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from ray.tune.search import sample
+
+from cgp_ray.space.placeholders import reveal
+from cgp_ray.space.values import from_json, is_number, same, to_json
+from cgp_ray.storage.files import Document
+from searchers.space import Category, Integer, Real
+
+NORMAL_REACH = 3.0  # a normal domain is searched this many standard deviations either side of its mean
+_MOST_LEVELS = 2**48  # beyond it a float cannot tell neighbouring levels apart
+
+
+@dataclass
+class Continuous:
+    """Floats from ``low`` up to, but not including, ``high``."""
+
+    low: float
+    high: float
+    log: bool = False
+    normal: bool = False
+    # Values that the user gave, by coordinate: going there and back would change their last digit.
+    given: dict[float, float] = field(default_factory=dict, compare=False)
+
+    def __post_init__(self) -> None:
+        if not (0 if self.log else -math.inf) < self.low <= self.high < math.inf:
+            raise ValueError(f"has the bounds {self.low!r} and {self.high!r}. Give finite ones, lowest first")
+
+    @property
+    def axis(self) -> Real | Integer:
+        return Real() if self.low < self.high else Integer(0, 0)
+
+    def value(self, position: float) -> float:
+        if position in self.given:
+            return self.given[position]
+        if self.log:
+            half = math.exp(position * (math.log(self.high) - math.log(self.low)) / 2)  # cannot overflow
+            value = self.low * half * half
+        else:
+            value = (1 - position) * self.low + position * self.high
+        return max(self.low, min(value, math.nextafter(self.high, -math.inf)))
+
+    def position(self, value: Any) -> float:
+        if not is_number(value) or not self.low <= value <= self.high:
+            raise ValueError(f"is {value!r}, outside the range searched, {self.low:g} to {self.high:g}")
+        if self.low == self.high:
+            return 0.0
+        scale = math.log if self.log else float
+        share = (scale(value) - scale(self.low)) / (scale(self.high) - scale(self.low))
+        return min(1.0, max(0.0, share))  # a float32 on a bound may lie just outside it
+
+    def keep_exact(self, value: Any) -> None:
+        self.given.setdefault(self.position(value), float(value))
+
+    def to_json(self) -> Document:
+        return {"kind": "continuous", **asdict(self), "given": [list(pair) for pair in self.given.items()]}
+
+
+@dataclass
+class Stepped:
+    """``k * step`` for each whole k from ``first`` to ``last``: ints if ``step`` is an int, else floats."""
+
+    first: int
+    last: int
+    step: float = 1
+    log: bool = False
+    normal: bool = False
+    # As in ``Continuous``, but levels, and only where they are finer than a coordinate.
+    given: dict[float, int] = field(default_factory=dict, compare=False)
+
+    def __post_init__(self) -> None:
+        if self.first > self.last or not self.step > 0 or (self.log and self.first < 1):
+            raise ValueError("has no values. Widen its bounds; randint leaves out the upper one")
+        if self.log and self.last > _MOST_LEVELS // 64:
+            raise ValueError("has more steps than a float can tell apart. Use tune.loguniform, and round it")
+
+    @property
+    def axis(self) -> Integer | Real:
+        if self.log:
+            return Integer(self.first, self.last, log=True)
+        return Integer(0, self.last - self.first) if self.last - self.first <= _MOST_LEVELS else Real()
+
+    @property
+    def low(self) -> float:
+        return self.first * self.step
+
+    @property
+    def high(self) -> float:
+        return self.last * self.step
+
+    def value(self, position: float) -> float:
+        axis, span = self.axis, self.last - self.first
+        if isinstance(axis, Real):
+            level = self.given.get(position, self.first + min(span, round(position * span)))
+        else:
+            level = self.first + int(axis.level(position)) - axis.first
+        return level * self.step
+
+    def position(self, value: Any) -> float:
+        axis, offset = self.axis, self._level(value) - self.first
+        if isinstance(axis, Real):
+            return offset / (self.last - self.first)
+        return float(axis.position(axis.first + offset))
+
+    def keep_exact(self, value: Any) -> None:
+        if isinstance(self.axis, Real):
+            self.given.setdefault(self.position(value), self._level(value))
+
+    def _level(self, value: Any) -> int:
+        if is_number(value) and abs(value) < math.inf:
+            if isinstance(self.step, int):
+                level = int(value) // self.step
+                fits = level * self.step == value
+            else:
+                level = round(float(value) / self.step)
+                fits = math.isclose(level * self.step, value, rel_tol=2e-7, abs_tol=1e-6 * self.step)
+            if fits and self.first <= level <= self.last:
+                return level
+        raise ValueError(f"is {value!r}, not one of {self.low:g} to {self.high:g} in steps of {self.step:g}")
+
+    def to_json(self) -> Document:
+        return {"kind": "stepped", **asdict(self), "given": [list(pair) for pair in self.given.items()]}
+
+
+@dataclass
+class Choice:
+    """One of ``options``, tracked by index. ``shown`` holds the objects behind Tune's placeholders."""
+
+    options: list[Any]
+    shown: list[Any]
+    normal = False
+
+    def __post_init__(self) -> None:
+        if not self.options or len(self.options) != len(self.shown):
+            raise ValueError("has no values. Give tune.choice at least one")
+
+    @property
+    def axis(self) -> Category:
+        if len(self.shown) < 3 or not all(is_number(each) and each == each for each in self.shown):
+            return Category(len(self.options))
+        order = sorted(range(len(self.shown)), key=self.shown.__getitem__)
+        return Category(len(self.options), tuple(sorted(range(len(order)), key=order.__getitem__)))
+
+    def value(self, position: float) -> Any:
+        return self.options[int(position)]
+
+    def position(self, value: Any) -> float:
+        tests: list[Callable[[Any], bool]] = [  # strictest first: 1, 1.0 and True may all be options
+            lambda option: type(option) is type(value) and same(option, value),
+            lambda option: same(option, value),
+        ]
+        for matches in tests:
+            for index, pair in enumerate(zip(self.shown, self.options, strict=True)):
+                if any(map(matches, pair)):
+                    return float(index)
+        raise ValueError(f"is {value!r}, not one of {self.shown!r:.200}")
+
+    def to_json(self) -> Document:
+        options, shown = to_json(self.options), to_json(self.shown)
+        return {"kind": "choice", "options": options, **({} if shown == options else {"shown": shown})}
+
+
+Parameter = Continuous | Stepped | Choice
+
+
+def from_domain(domain: sample.Domain, objects: dict[str, Any]) -> Parameter:
+    """Raises ValueError with the rest of a sentence that starts with the parameter's name."""
+    sampler, q = domain.get_sampler(), None
+    if isinstance(sampler, sample.Quantized):
+        q = sampler.q
+        sampler = sampler.sampler
+    if isinstance(domain, sample.Categorical):
+        options = _distinct(domain.categories)
+        return Choice(options, reveal(options, objects))
+    known = (sample.Uniform, sample.LogUniform, sample.Normal)
+    if not isinstance(domain, (sample.Float, sample.Integer)) or not isinstance(sampler, known):
+        raise ValueError(f"is a {type(domain).__name__} with its own sampler. Use one of Tune's domains")
+    log, normal = isinstance(sampler, sample.LogUniform), isinstance(sampler, sample.Normal)
+    low, high = domain.lower, domain.upper
+    if isinstance(sampler, sample.Normal):
+        low, high = sampler.mean - NORMAL_REACH * sampler.sd, sampler.mean + NORMAL_REACH * sampler.sd
+    if not (math.isfinite(low) and math.isfinite(high)) or (q is not None and not q > 0):
+        raise ValueError(
+            f"has the bounds {low!r} and {high!r} and the step {q!r}. Give finite, positive sizes"
+        )
+    if isinstance(domain, sample.Integer):
+        if q is not None and q != int(q):
+            raise ValueError(f"has the step {q!r}. Use a whole number, or tune.quniform")
+        if q is None:
+            return Stepped(int(low), _ceil(high) - 1 if log else int(high) - 1, 1, log)
+        last = int(high // q)
+        return Stepped(-int(-low // q), last - 1 if q == 1 else last, int(q), log)
+    if q is None:
+        return Continuous(float(low), float(high), log, normal)
+    return Stepped(round(low / q), round(high / q), float(q), log, normal)
+
+
+def _ceil(bound: Any) -> int:
+    return -int(-bound // 1)  # math.ceil would take a large NumPy integer through a float
+
+
+def _distinct(options: list[Any]) -> list[Any]:
+    """Without repeats of plain values, which would count as different configs."""
+    plain = (bool, int, float, str, type(None))
+    keys = [(type(each), each) if type(each) in plain else index for index, each in enumerate(options)]
+    return list(dict(zip(keys, options, strict=True)).values())
+
+
+def parameter_from_json(data: Document) -> Parameter:
+    if data["kind"] == "choice":
+        return Choice(list(from_json(data["options"])), list(from_json(data.get("shown", data["options"]))))
+    log, normal = bool(data["log"]), bool(data["normal"])
+    if data["kind"] == "stepped":
+        levels = {float(position): int(level) for position, level in data["given"]}
+        return Stepped(int(data["first"]), int(data["last"]), data["step"], log, normal, levels)
+    if data["kind"] != "continuous":
+        raise ValueError(f"is of the unknown kind {data['kind']!r:.40}")
+    given = {float(position): float(value) for position, value in data["given"]}
+    return Continuous(float(data["low"]), float(data["high"]), log, normal, given)

@@ -1,0 +1,1 @@
+"""Versioned files, and how much one may hold."""

@@ -1,0 +1,1 @@
+"""``run_tasks``: the search over plain Ray tasks."""

@@ -1,0 +1,1 @@
+"""Real, finished results, what was declared about them, and the intervals that follow."""

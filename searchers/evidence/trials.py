@@ -1,0 +1,222 @@
+"""The record of trials, and the statistics of each distinct point."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from searchers.evidence.assumptions import Assumptions
+from searchers.evidence.intervals import Series, first_share, restart_share
+from searchers.space import Array, Space
+
+RUNNING = "running"
+OK = "ok"
+ABANDONED = "abandoned"
+CUT_OFF = "cut_off"
+FAILURES = ("failed", "not_finite", "missing", CUT_OFF)
+OUTCOMES = (RUNNING, OK, ABANDONED, *FAILURES)
+
+# Squares of larger values overflow. Only a diverged run reports one.
+LARGEST_VALUE = 1e150
+# Squares of tiny differences underflow to 0, which would pass for the absence of noise.
+_LEAST_SQUARE = 1e-320
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """What a trial that was cut off would probably have given. Only the model and proposals may use it."""
+
+    mean: float
+    sd: float
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One evaluation. ``started`` and ``ended`` are ticks of a clock that counts both kinds of event."""
+
+    row: int
+    started: int
+    ended: int | None = None
+    outcome: str = RUNNING
+    value: float | None = None
+    forecast: Forecast | None = None
+
+
+class _Column:
+    """One array of ``Evidence`` with an entry for each row, grown by doubling."""
+
+    def __init__(self, fill: float) -> None:
+        self.fill = fill
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, evidence: Evidence, owner: type) -> Array:
+        return evidence._columns[self.name][: evidence.rows]
+
+
+class Evidence:
+    """Trials in the order suggested, and per-row statistics from real, finished results only.
+
+    A row's interval admits its replicates in the order they were suggested, up to the first still
+    running, because how fast a trial ends can depend on its result. For the same reason a trial that was
+    abandoned or cut off ends the series, and those after it form a new one with its own share of delta.
+    """
+
+    count = _Column(0)  # results admitted to the interval
+    mean = _Column(0.0)  # their mean
+    squares = _Column(0.0)  # their squared deviations from it
+    lower = _Column(-math.inf)  # LCB_i under the declarations
+    upper = _Column(math.inf)  # UCB_i under the declarations
+    delta = _Column(1.0)  # the share of delta of the row's first series
+    waiting = _Column(0)  # trials running, or finished behind one that is
+    successes = _Column(0)
+    failures = _Column(0)
+
+    def __init__(self, space: Space, assumptions: Assumptions) -> None:
+        self.space = space
+        self.assumptions = assumptions
+        self.rows = 0
+        self.trials: list[Trial] = []
+        self.outcomes: Counter[str] = Counter()
+        self.n_results = 0
+        self.running: dict[int, int] = {}  # the row of each running trial
+        self.setbacks: list[tuple[int, int]] = []  # each failure's row, and the observations before it
+        self.clock = 0
+        self.extremes = (math.inf, -math.inf)  # the lowest and the highest result
+        self._points = np.empty((0, space.dim))
+        self._columns = {column.name: np.full(0, column.fill) for column in _COLUMNS}
+        self._row_of: dict[bytes, int] = {}
+        self._queues: list[deque[int]] = []  # by row: the trials that are waiting
+        self._series: dict[int, Series] = {}  # by row: the series that the next result joins
+        self._result_rows = np.empty(0, dtype=int)
+        self._result_values = np.empty(0)
+        self.n_observations = 0
+        self._observations = np.empty((0, 3))
+
+    @property
+    def points(self) -> Array:
+        return self._points[: self.rows]
+
+    @property
+    def results(self) -> tuple[Array, Array]:
+        """The row and the value of each successful trial, in the order they finished."""
+        return self._result_rows[: self.n_results], self._result_values[: self.n_results]
+
+    @property
+    def observations(self) -> tuple[Array, Array, Array]:
+        """Results and forecasts in the order they came: row, value, and a standard error, 0 for a result."""
+        rows, values, errors = self._observations[: self.n_observations].T
+        return rows.astype(int), values, errors
+
+    def find(self, point: Array) -> int | None:
+        return self._row_of.get(point.tobytes())
+
+    def start(self, point: Array) -> int:
+        """Record that a trial of ``point`` has been suggested, and return its number."""
+        row = self.find(point)
+        if row is None:
+            row = self._add_row(point)
+        self._queues[row].append(len(self.trials))
+        self.waiting[row] += 1
+        self.outcomes[RUNNING] += 1
+        self.running[len(self.trials)] = row
+        self.trials.append(Trial(row, self._tick()))
+        return len(self.trials) - 1
+
+    def finish(
+        self, number: int, outcome: str, value: float | None = None, forecast: Forecast | None = None
+    ) -> int:
+        """Record how a running trial ended, and return its row."""
+        trial = self.trials[number]
+        if trial.outcome != RUNNING:
+            raise ValueError(f"trial {number} has already ended as {trial.outcome!r}")
+        if outcome == RUNNING or outcome not in OUTCOMES:
+            raise ValueError(f"trial {number} cannot end as {outcome!r}")
+        if (outcome == OK) != (value is not None and abs(value) <= LARGEST_VALUE):
+            raise ValueError(f"trial {number} cannot end as {outcome!r} with the value {value!r}")
+        row = trial.row
+        self.trials[number] = Trial(row, trial.started, self._tick(), outcome, value, forecast)
+        del self.running[number]
+        self.outcomes[RUNNING] -= 1
+        self.outcomes[outcome] += 1
+        if value is not None:
+            self._add_result(row, value)
+            self._observe(row, value, 0.0)
+        elif forecast is not None:
+            self._observe(row, forecast.mean, max(forecast.sd, math.ulp(forecast.mean)))
+        elif outcome != ABANDONED:
+            self.failures[row] += 1
+            self.setbacks.append((row, self.n_observations))
+        queue = self._queues[row]
+        if self.assumptions.noise == 0:  # exact results cannot be biased by their order
+            queue.remove(number)
+            queue.appendleft(number)
+        while queue and self.trials[queue[0]].outcome != RUNNING:
+            self._admit(queue.popleft())
+        return row
+
+    def _admit(self, number: int) -> None:
+        trial = self.trials[number]
+        row, value = trial.row, trial.value
+        self.waiting[row] -= 1
+        if trial.outcome in (ABANDONED, CUT_OFF):
+            # Its result may be why it never came, so a series that went on without it would be biased.
+            self._series.pop(row, None)
+        if value is None:
+            return
+        if row not in self._series:
+            self._series[row] = Series(restart_share(self.assumptions.delta, number))
+        lower, upper = self._series[row].add(value, self.assumptions)
+        self.lower[row] = max(self.lower[row], lower)
+        self.upper[row] = min(self.upper[row], upper)
+        self.count[row] += 1
+        deviation = value - self.mean[row]
+        self.mean[row] += deviation / self.count[row]
+        self.squares[row] += deviation * (value - self.mean[row])
+        if deviation and self.count[row] > 1 and self.assumptions.noise is None:
+            self.squares[row] = max(self.squares[row], _LEAST_SQUARE)
+
+    def _add_row(self, point: Array) -> int:
+        if self.rows == len(self._points):
+            extra = max(self.rows, 64)
+            self._points = np.vstack([self._points, np.zeros((extra, self.space.dim))])
+            for column in _COLUMNS:
+                self._columns[column.name] = np.append(self._columns[column.name], [column.fill] * extra)
+        self._points[self.rows] = point
+        self._row_of[point.tobytes()] = self.rows
+        row, delta = self.rows, self.assumptions.delta
+        self.rows += 1
+        self._queues.append(deque())
+        if row < self.space.size:
+            self.delta[row] = first_share(delta, row, self.space.size)
+            self._series[row] = Series(float(self.delta[row]))
+        else:  # only a point off the grid can be one too many
+            self.delta[row] = restart_share(delta, len(self.trials))
+        return row
+
+    def _add_result(self, row: int, value: float) -> None:
+        if self.n_results == len(self._result_rows):
+            self._result_rows = np.resize(self._result_rows, 2 * self.n_results + 64)
+            self._result_values = np.resize(self._result_values, 2 * self.n_results + 64)
+        self._result_rows[self.n_results] = row
+        self._result_values[self.n_results] = value
+        self.n_results += 1
+        self.successes[row] += 1
+        self.extremes = (min(self.extremes[0], value), max(self.extremes[1], value))
+
+    def _observe(self, row: int, value: float, error: float) -> None:
+        if self.n_observations == len(self._observations):
+            self._observations = np.resize(self._observations, (2 * self.n_observations + 64, 3))
+        self._observations[self.n_observations] = row, value, error
+        self.n_observations += 1
+
+    def _tick(self) -> int:
+        self.clock += 1
+        return self.clock
+
+
+_COLUMNS = [column for column in vars(Evidence).values() if isinstance(column, _Column)]

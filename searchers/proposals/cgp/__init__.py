@@ -1,0 +1,1 @@
+"""CGP's default rule, which spends each trial on the proof."""

@@ -1,0 +1,1 @@
+"""The rules as the paper prints them."""

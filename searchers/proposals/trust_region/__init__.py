@@ -1,0 +1,1 @@
+"""CGP-TR: local searches in boxes that move, grow and shrink."""

@@ -1,0 +1,134 @@
+import json
+import math
+import os
+import shutil
+import subprocess
+from html.parser import HTMLParser
+
+import pytest
+from ray import tune
+
+from cgp_ray import CGPSearcher
+from cgp_ray.cli import main
+from tests.support.certified import PLANE, certified, cone, search
+
+pytest.importorskip("matplotlib")
+
+MARKUP = '<script>console.error("ran")</script>'
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.links, self.text = [], [], ""
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for key, value in attributes if key.endswith(("href", "src"))]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def report(certificate, folder):
+    certificate.save(folder / "certificate.json")
+    assert main(["report", str(folder)]) == 0
+    return Page((folder / "report.html").read_text(encoding="utf-8"))
+
+
+def console(path):
+    """What Chromium's console shows on opening a page, and the page as it then is."""
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-sync"
+    flags += " disable-component-update enable-logging=stderr dump-dom"
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags += " no-sandbox"
+    command = [
+        "chromium",
+        *(f"--{flag}" for flag in flags.split()),
+        f"--user-data-dir={path.parent / 'user'}",
+    ]
+    command += ["--host-resolver-rules=MAP * ~NOTFOUND", path.as_uri()]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300, check=True)
+    return [line for line in done.stderr.splitlines() if ":CONSOLE" in line], Page(done.stdout)
+
+
+@pytest.fixture(scope="module")
+def reports(tmp_path_factory):
+    folders = {kind: tmp_path_factory.mktemp(kind) for kind in ("proven", "model", "wide")}
+    return {
+        kind: (folder / "report.html", report(certified(kind), folder)) for kind, folder in folders.items()
+    }
+
+
+@pytest.mark.parametrize(("kind", "plots"), [("proven", 2 + 1), ("model", 4 + 6), ("wide", 36)])
+def test_a_report_is_one_page_with_every_part(kind, plots, reports):
+    page, certificate = reports[kind][1], certified(kind)
+    for part in ("Progress", "Along each", "Surviving ranges", "Leading configs", "Failures", "Assumptions"):
+        assert part in page.text
+    assert f"{certificate.gap:.4g}" in page.text
+    assert page.tags.count("svg") > plots
+    assert all(link.startswith(("data:", "#")) for link in page.links)
+
+
+@pytest.mark.skipif(shutil.which("chromium") is None, reason="needs chromium on PATH")
+def test_reports_open_in_a_browser_with_a_silent_console(reports, tmp_path):
+    for path, page in reports.values():
+        messages, shown = console(path)
+        assert messages == []
+        assert shown.tags.count("svg") == page.tags.count("svg")
+    broken = tmp_path / "broken.html"  # the console is really being read
+    broken.write_text(reports["proven"][0].read_text(encoding="utf-8") + MARKUP, encoding="utf-8")
+    assert console(broken)[0]
+
+
+def test_names_and_values_stay_text(tmp_path):
+    space = {MARKUP: tune.choice(["<b>", r"$\bad{$", "模型"]), "$x$ & y": tune.uniform(0, 1), "note": MARKUP}
+
+    def objective(config):
+        return config["$x$ & y"] / (config[MARKUP] != "<b>")
+
+    page = report(search(space, objective, 14, metric=MARKUP, noise=0, lipschitz=2).certificate(), tmp_path)
+    assert not {"script", "b"} & set(page.tags)
+    assert all(text in page.text for text in (MARKUP, r"$\bad{$", "模型", "$x$ & y", " failed, in "))
+
+
+UNUSUAL = {
+    "no space": CGPSearcher,
+    "only failures": lambda: search(PLANE, lambda _: math.nan, 4),
+    "one config": lambda: search({"a": tune.choice(["only"])}, lambda _: 1.0, 2),
+    "flat": lambda: search({"n": tune.lograndint(1, 4), "k": tune.randint(3, 4)}, lambda _: 0.0, 5, noise=0),
+    "refuted": lambda: search(PLANE, cone, 9, noise=0, lipschitz=0.01),
+    "no slope": lambda: search(PLANE, cone, 9, noise=0.1, stop={"epsilon": 0.1, "basis": "proven"}),
+    "local": lambda: search(PLANE, cone, 20, variant="trust_region", stop={"epsilon": 0, "basis": "local"}),
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*refuted", "ignore:.*never stop")
+@pytest.mark.parametrize("case", UNUSUAL)
+def test_a_search_with_little_to_draw_still_has_a_report(case, tmp_path, capsys):
+    certificate = UNUSUAL[case]().certificate()
+    page = report(certificate, tmp_path)
+    assert str(certificate).splitlines()[0] in page.text
+    assert capsys.readouterr().err == ""
+
+
+def test_the_report_of_an_edited_certificate_says_so_and_shows_the_true_gap(tmp_path):
+    certificate, path = search(PLANE, cone, 5, noise=0, lipschitz=2).certificate(), tmp_path / "c.json"
+    certificate.save(path)
+    data = json.loads(path.read_text())
+    data["claim"]["gap"] = 1e-4
+    path.write_text(json.dumps(data))
+    assert main(["report", str(path), "-o", str(tmp_path / "page.html")]) == 0
+    text = Page((tmp_path / "page.html").read_text(encoding="utf-8")).text
+    assert "does not follow" in text
+    assert f"gap{certificate.gap:.4g}" in text
+
+
+def test_a_report_never_overwrites_its_certificate(tmp_path, capsys):
+    path = tmp_path / "certificate.json"
+    certified("proven").save(path)
+    before = path.read_bytes()
+    assert main(["report", str(path), "-o", str(path)]) == 2
+    assert "end in .html" in capsys.readouterr().err
+    assert path.read_bytes() == before

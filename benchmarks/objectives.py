@@ -15,7 +15,7 @@ from benchmarks.harness.markdown import NOT_RUN, cell, mean_and_error, table
 from benchmarks.harness.store import DEFAULT_FOLDER, Job, Record, Store, run_jobs
 from benchmarks.peers.samplers import PEERS, Trace
 from benchmarks.tasks.catalogue import Task, noise_rng
-from benchmarks.tasks.examples import REAL_TASKS, real_task, retest
+from benchmarks.tasks.examples import EXAMPLES, example_task, retest
 from cgp_ray import CGPSearcher
 
 OURS = "cgp"
@@ -51,7 +51,7 @@ def _our_search(task: Task, trials: int, seed: int) -> tuple[Trace, dict[str, An
 
 
 def objective_run(method: str, name: str, trials: int, seed: int) -> Record:
-    task = real_task(name)
+    task = example_task(name)
     started = time.process_time()
     trace, picks = search(method, task, trials, seed)
     return {
@@ -89,7 +89,7 @@ def verdict(ours: Sequence[float], peers: dict[str, list[float]]) -> str:
 def objectives_table(store: Store, budgets: dict[str, int]) -> str:
     rows = []
     for name, trials in budgets.items():
-        task = REAL_TASKS[name]
+        task = EXAMPLES[name]
         ours = retested(store, OURS, name, trials, "certificate")
         peers = {title: retested(store, method, name, trials, kind) for title, method, kind in PEER_COLUMNS}
         cells = [cell(values, task.unit, task.digits) for values in (ours, *peers.values())]
@@ -103,7 +103,7 @@ def prefix(method: str, name: str, trials: int) -> str:
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description="Run what is not stored yet, then print the table.")
-    parser.add_argument("--tasks", nargs="+", choices=list(REAL_TASKS), default=list(REAL_TASKS))
+    parser.add_argument("--tasks", nargs="+", choices=list(EXAMPLES), default=list(EXAMPLES))
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
     parser.add_argument("--trials", type=int, help="default: each task's own budget")
     parser.add_argument("--seeds", type=int, default=SEEDS, help="0 only prints; default: %(default)s")
@@ -114,7 +114,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if args.trials is not None and args.trials < 1:
         parser.error(f"--trials is {args.trials}. Use 1 or more.")
     store, seeds = Store(args.results), range(args.first_seed, args.first_seed + args.seeds)
-    budgets = {name: args.trials or REAL_TASKS[name].trials for name in args.tasks}
+    budgets = {name: args.trials or EXAMPLES[name].trials for name in args.tasks}
     failed = run_jobs(objective_jobs(budgets, args.methods, seeds), store, args.jobs)
     print(objectives_table(store, budgets))
     if failed:

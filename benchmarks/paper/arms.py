@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 from unittest.mock import patch
 
-from benchmarks.baselines.cube import Cube
 from benchmarks.harness.store import Record
 from benchmarks.paper.slopes import true_slope
+from benchmarks.peers.cube import Cube
 from benchmarks.peers.samplers import config_at
 from benchmarks.tasks.catalogue import Task
 from benchmarks.tasks.functions import FUNCTIONS

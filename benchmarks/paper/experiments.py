@@ -10,7 +10,7 @@ from benchmarks.harness.markdown import NOT_RUN, cell, table
 from benchmarks.paper.arms import Arm
 from benchmarks.paper.runs import DEFAULT, ROVER, Method
 from benchmarks.paper.sheet import Sheet, shown
-from benchmarks.tasks.examples import REAL_TASKS
+from benchmarks.tasks.examples import EXAMPLES
 from searchers.proposals.paper.pruning import REFINING
 
 NEEDLE, BRANIN, HARTMANN, ACKLEY, LEVY, ROSENBROCK = (
@@ -24,7 +24,7 @@ TITLES = {
     LEVY: "Levy-5",
     ROSENBROCK: "Rosenbrock-4",
     ROVER: "Rover-60",
-} | {name: task.title for name, task in REAL_TASKS.items()}
+} | {name: task.title for name, task in EXAMPLES.items()}
 BASELINE_TITLES = {
     "sobol": "Random (Sobol)",
     "gp_ucb": "GP-UCB",

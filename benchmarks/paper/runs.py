@@ -12,14 +12,14 @@ from functools import partial
 import numpy as np
 
 from benchmarks import objectives
-from benchmarks.baselines import BASELINES
 from benchmarks.comparison import our_runs, peer_runs
 from benchmarks.harness.store import Job, Record, Store
 from benchmarks.high_dimensions import run as high_dimensions
 from benchmarks.paper.arms import Arm, arm_run
+from benchmarks.peers.baselines import BASELINES
 from benchmarks.peers.samplers import PEERS, Trace
 from benchmarks.tasks.catalogue import Config, Task, get_task
-from benchmarks.tasks.examples import REAL_TASKS, real_task, retest
+from benchmarks.tasks.examples import EXAMPLES, example_task, retest
 from benchmarks.tasks.rover import rover_task
 
 Method = str | Arm  # a peer, a baseline, `DEFAULT` or a variant
@@ -46,13 +46,13 @@ class Series:
 
 
 def usual_trials(name: str) -> int:
-    if name in REAL_TASKS:
-        return REAL_TASKS[name].trials
+    if name in EXAMPLES:
+        return EXAMPLES[name].trials
     return high_dimensions.TRIALS if name == ROVER else peer_runs.FUNCTION_TRIALS
 
 
 def series(method: Method, name: str, trials: int) -> Series:
-    if isinstance(method, str) and name in REAL_TASKS and method in objectives.METHODS:
+    if isinstance(method, str) and name in EXAMPLES and method in objectives.METHODS:
         run = partial(objectives.objective_run, method, name, trials)
         return Series(objectives.prefix(method, name, trials), run, _retested)
     if isinstance(method, str) and name in peer_runs.SEARCH_FUNCTIONS and trials == usual_trials(name):
@@ -93,13 +93,13 @@ def _other_run(method: str, task: Task, trials: int, seed: int) -> Record:
 
 
 def _task(name: str) -> Task:
-    if name in REAL_TASKS:
-        return real_task(name)
+    if name in EXAMPLES:
+        return example_task(name)
     return rover_task() if name == ROVER else get_task(name)
 
 
 def _score(name: str, config: Config, seed: int) -> float:
-    return float(np.mean(retest(name, config, seed))) if name in REAL_TASKS else _task(name).regret(config)
+    return float(np.mean(retest(name, config, seed))) if name in EXAMPLES else _task(name).regret(config)
 
 
 def _recommendation(trace: Trace, task: Task) -> Config:

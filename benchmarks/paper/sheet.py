@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from benchmarks.harness.markdown import cell
 from benchmarks.harness.store import Record, Store
 from benchmarks.paper.runs import Method, Series, series, usual_trials
-from benchmarks.tasks.examples import REAL_TASKS
+from benchmarks.tasks.examples import EXAMPLES
 
 
 @dataclass
@@ -43,6 +43,6 @@ class Sheet:
 
 def shown(scores: Sequence[float], task: str) -> str:
     """Regret times 100, as in the paper; a real objective in its own unit."""
-    if task in REAL_TASKS:
-        return cell(scores, REAL_TASKS[task].unit, REAL_TASKS[task].digits)
+    if task in EXAMPLES:
+        return cell(scores, EXAMPLES[task].unit, EXAMPLES[task].digits)
     return cell(scores, 100)

@@ -2,11 +2,11 @@
 
 import warnings
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from ray.tune.search.sample import Categorical, Domain, Float, Integer
+from ray.tune.search.sample import Categorical, Domain, Float, Integer, LogUniform
 from scipy.stats import qmc
 
 from benchmarks.tasks.catalogue import Task, noise_rng
@@ -14,6 +14,7 @@ from benchmarks.tasks.catalogue import Task, noise_rng
 if TYPE_CHECKING:
     from optuna.distributions import BaseDistribution
     from optuna.samplers import BaseSampler
+    from optuna.trial import Trial
 
 CHECKPOINTS = (50, 100, 200)
 
@@ -44,6 +45,15 @@ class Trace:
         return self.configs[int(pick(self.results[:trials]))]
 
 
+def random(task: Task, trials: int, seed: int) -> Trace:
+    """Independent draws from Tune's own domains."""
+    trace, rng, own_rng = Trace(), noise_rng(seed), np.random.RandomState(seed)
+    for _ in range(trials):
+        config = {name: domain.sample(random_state=own_rng) for name, domain in task.space.items()}
+        trace.run_trial(task, config, rng)
+    return trace
+
+
 def sobol(task: Task, trials: int, seed: int) -> Trace:
     """SciPy's scrambled Sobol sequence."""
     trace, rng = Trace(), noise_rng(seed)
@@ -54,17 +64,17 @@ def sobol(task: Task, trials: int, seed: int) -> Trace:
 
 
 def tpe(task: Task, trials: int, seed: int) -> Trace:
-    """Optuna's `TPESampler`."""
+    """Optuna's `TPESampler`, asked only for the active parameters."""
     from optuna.samplers import TPESampler
 
     return _run_optuna(task, trials, seed, TPESampler(seed=seed))
 
 
 def gp(task: Task, trials: int, seed: int) -> Trace:
-    """Optuna's `GPSampler`."""
+    """Optuna's `GPSampler`, asked for every parameter: it draws at random any that some trial lacks."""
     from optuna.samplers import GPSampler
 
-    return _run_optuna(task, trials, seed, GPSampler(seed=seed))
+    return _run_optuna(replace(task, conditions={}), trials, seed, GPSampler(seed=seed))
 
 
 def cmaes(task: Task, trials: int, seed: int) -> Trace:
@@ -108,9 +118,9 @@ def optuna_distributions(task: Task) -> dict[str, "BaseDistribution"]:
         if isinstance(domain, Categorical):
             return CategoricalDistribution(domain.categories)
         if isinstance(domain, Integer):
-            return IntDistribution(domain.lower, domain.upper - 1)
+            return IntDistribution(domain.lower, domain.upper - 1, log=is_log(domain))
         if isinstance(domain, Float):
-            return FloatDistribution(domain.lower, domain.upper)
+            return FloatDistribution(domain.lower, domain.upper, log=is_log(domain))
         raise _unsupported(domain)
 
     return {name: convert(domain) for name, domain in task.space.items()}
@@ -121,11 +131,29 @@ def _run_optuna(task: Task, trials: int, seed: int, sampler: "BaseSampler") -> T
 
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     study = optuna.create_study(direction="maximize" if task.mode == "max" else "minimize", sampler=sampler)
-    trace, rng, distributions = Trace(), noise_rng(seed), optuna_distributions(task)
+    trace, rng = Trace(), noise_rng(seed)
     for _ in range(trials):
-        trial = study.ask(distributions)
-        study.tell(trial, trace.run_trial(task, trial.params, rng))
+        trial = study.ask()
+        config: dict[str, Any] = {}
+        for name, domain in task.space.items():
+            if task.is_active(name, config):
+                config[name] = _suggest(trial, name, domain)
+        study.tell(trial, trace.run_trial(task, config, rng))
     return trace
+
+
+def _suggest(trial: "Trial", name: str, domain: Domain) -> Any:
+    if isinstance(domain, Categorical):
+        return trial.suggest_categorical(name, domain.categories)
+    if isinstance(domain, Integer):
+        return trial.suggest_int(name, domain.lower, domain.upper - 1, log=is_log(domain))
+    if isinstance(domain, Float):
+        return trial.suggest_float(name, domain.lower, domain.upper, log=is_log(domain))
+    raise _unsupported(domain)
+
+
+def is_log(domain: Domain) -> bool:
+    return isinstance(domain.get_sampler(), LogUniform)
 
 
 def config_at(task: Task, point: Iterable[float]) -> dict[str, Any]:
@@ -134,6 +162,8 @@ def config_at(task: Task, point: Iterable[float]) -> dict[str, Any]:
 
 
 def _value_at(domain: Domain, u: float) -> Any:
+    if is_log(domain):
+        raise _unsupported(domain)
     if isinstance(domain, Float):
         return float(domain.lower + u * (domain.upper - domain.lower))
     if isinstance(domain, Integer | Categorical):

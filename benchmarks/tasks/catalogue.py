@@ -1,8 +1,8 @@
 """Tuning problems whose true regret is known, looked up by name."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -22,11 +22,14 @@ class Task:
 
     Attributes:
         name: What `get_task` finds it by.
-        space: A flat dict of Ray Tune domains.
+        space: A dict of Ray Tune domains.
         mode: "max" or "min".
         scale: The unit of regret, in metric units: 1 for a function, |best - median| for a table.
         evaluate: `evaluate(config, rng)` is one noisy result, in the task's own units and sign.
         regret: `regret(config)` is how far the true value is from the best one, in units of `scale`.
+        value: `value(config)` is the true value: the mean of `evaluate`.
+        conditions: For a parameter of a flat space that is not always active, the values that each of its
+            parents must have. Parents come first in `space`.
     """
 
     name: str
@@ -35,6 +38,12 @@ class Task:
     scale: float
     evaluate: Callable[[Config, np.random.Generator], float]
     regret: Callable[[Config], float]
+    value: Callable[[Config], float]
+    conditions: Mapping[str, Mapping[str, Sequence[Any]]] = field(default_factory=dict)
+
+    def is_active(self, name: str, config: Config) -> bool:
+        """Whether a parameter counts, given the active parameters before it."""
+        return all(key in config and config[key] in on for key, on in self.conditions.get(name, {}).items())
 
 
 def get_task(name: str, tables: str | Path | None = None) -> Task:
@@ -79,7 +88,7 @@ def _function_task(name: str, function: Function, noise: float) -> Task:
     def regret(config: Config) -> float:
         return max(0.0, 1 - true_value(config))
 
-    return Task(name, space, "max", 1.0, evaluate, regret)
+    return Task(name, space, "max", 1.0, evaluate, regret, true_value)
 
 
 def _table_task(name: str, table: Table) -> Task:
@@ -96,7 +105,10 @@ def _table_task(name: str, table: Table) -> Task:
     def evaluate(config: Config, rng: np.random.Generator) -> float:
         return float(rng.choice(table.repeats(config)))
 
-    def regret(config: Config) -> float:
-        return abs(best - float(table.repeats(config).mean())) / scale
+    def true_value(config: Config) -> float:
+        return float(table.repeats(config).mean())
 
-    return Task(name, space, table.mode, scale, evaluate, regret)
+    def regret(config: Config) -> float:
+        return abs(best - true_value(config)) / scale
+
+    return Task(name, space, table.mode, scale, evaluate, regret, true_value)

@@ -44,4 +44,4 @@ def noisy_task(
     def regret(config: Config) -> float:
         return abs(best - true_value(config)) / scale
 
-    return Task(name, space, mode, scale, evaluate, regret)
+    return Task(name, space, mode, scale, evaluate, regret, true_value)

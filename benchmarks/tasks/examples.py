@@ -18,7 +18,7 @@ FIRST_FRESH_SEED = 2**31
 
 
 @dataclass(frozen=True)
-class RealTask:
+class Example:
     """An objective to maximise, and how much of it the benchmark runs.
 
     Attributes:
@@ -62,31 +62,31 @@ def _svm() -> tuple[Mapping[str, Domain], Objective]:
     return svm_mnist.SPACE, partial(svm_mnist.accuracy, digits=svm_mnist.load_digits())
 
 
-REAL_TASKS = {
-    "lander": RealTask("LunarLander-12, return", _lander, trials=200, retests=20, digits=0),
-    "ant": RealTask("Ant-100, metres", _ant, trials=300, retests=20),
-    "nas": RealTask("NAS-36, % accuracy", _nas, trials=80, retests=5, unit=100),
-    "svm": RealTask("SVM-6, % accuracy", _svm, trials=40, retests=10, unit=100),
+EXAMPLES = {
+    "lander": Example("LunarLander-12, return", _lander, trials=200, retests=20, digits=0),
+    "ant": Example("Ant-100, metres", _ant, trials=300, retests=20),
+    "nas": Example("NAS-36, % accuracy", _nas, trials=80, retests=5, unit=100),
+    "svm": Example("SVM-6, % accuracy", _svm, trials=40, retests=10, unit=100),
 }
 
 
 @cache
-def real_task(name: str) -> Task:
+def example_task(name: str) -> Task:
     """The task that every method searches. It has no `regret`: use `retest`."""
     space, objective = _linear(name)
 
     def evaluate(config: Config, rng: np.random.Generator) -> float:
         return objective(config, int(rng.integers(FIRST_FRESH_SEED)))
 
-    def regret(config: Config) -> float:
-        raise ValueError(f"Task {name!r} has no known optimum, so no regret. Use retest.")
+    def unknown(config: Config) -> float:
+        raise ValueError(f"Task {name!r} has no known optimum or true values, so no regret. Use retest.")
 
-    return Task(name, space, "max", 1.0, evaluate, regret)
+    return Task(name, space, "max", 1.0, evaluate, regret=unknown, value=unknown)
 
 
 def retest(name: str, config: Config, run_seed: int) -> list[float]:
     """Results on seeds that no search has seen: the same for every method, and new for each `run_seed`."""
-    count = REAL_TASKS[name].retests
+    count = EXAMPLES[name].retests
     first = FIRST_FRESH_SEED + run_seed * count
     return [_linear(name)[1](config, seed) for seed in range(first, first + count)]
 
@@ -94,9 +94,9 @@ def retest(name: str, config: Config, run_seed: int) -> list[float]:
 @cache
 def _linear(name: str) -> tuple[dict[str, Domain], Objective]:
     """The peers know only linear ranges, so each log range is searched through its logarithm."""
-    if name not in REAL_TASKS:
-        raise ValueError(f"Unknown task {name!r}. Use one of {list(REAL_TASKS)}.")
-    space, objective = REAL_TASKS[name].load()
+    if name not in EXAMPLES:
+        raise ValueError(f"Unknown task {name!r}. Use one of {list(EXAMPLES)}.")
+    space, objective = EXAMPLES[name].load()
     logs: dict[str, Domain] = {
         key: tune.uniform(math.log(domain.lower), math.log(domain.upper))
         for key, domain in space.items()

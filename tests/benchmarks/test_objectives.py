@@ -9,7 +9,7 @@ from ray import tune
 from benchmarks import objectives
 from benchmarks.harness.markdown import cell
 from benchmarks.harness.store import Store
-from benchmarks.tasks import examples as real_tasks
+from benchmarks.tasks import examples
 
 
 @pytest.fixture
@@ -22,8 +22,8 @@ def calls(monkeypatch, request):
         return -abs(math.log10(config["rate"]) + 3) + seed % 7 / 100
 
     space = {"rate": tune.loguniform(1e-6, 1), "other": tune.uniform(0, 1)}
-    task = replace(real_tasks.REAL_TASKS["svm"], load=lambda: (space, objective), retests=4)
-    monkeypatch.setitem(real_tasks.REAL_TASKS, request.node.name, task)
+    task = replace(examples.EXAMPLES["svm"], load=lambda: (space, objective), retests=4)
+    monkeypatch.setitem(examples.EXAMPLES, request.node.name, task)
     return seen
 
 

@@ -1,11 +1,11 @@
 """The paper's experiments and baselines, at the smallest size that shows them working."""
 
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from benchmarks.baselines import BASELINES
 from benchmarks.harness.store import Store
 from benchmarks.paper.__main__ import main
 from benchmarks.paper.arms import Arm, arm_run
@@ -13,7 +13,8 @@ from benchmarks.paper.experiments import EXPERIMENTS
 from benchmarks.paper.runs import own_run
 from benchmarks.paper.sheet import Sheet
 from benchmarks.paper.slopes import true_slope
-from benchmarks.tasks.catalogue import Task, get_task
+from benchmarks.peers.baselines import BASELINES
+from benchmarks.tasks.catalogue import get_task
 from benchmarks.tasks.functions import FUNCTIONS
 
 
@@ -61,7 +62,7 @@ def tried(arm, trials=20):
         points.append(tuple(config.values()))
         return task.evaluate(config, rng)
 
-    arm_run(arm, Task(task.name, task.space, "max", 1, evaluate, task.regret), trials, seed=0)
+    arm_run(arm, replace(task, evaluate=evaluate), trials, seed=0)
     return points
 
 
@@ -85,7 +86,7 @@ def test_a_watched_run_notes_when_each_stopping_rule_first_fired():
 def test_a_baseline_spends_its_budget_and_climbs_the_cone_in_either_mode(name, package, trials):
     pytest.importorskip(package, reason="needs the baselines extra")
     cone = get_task("cone")
-    bowl = Task("bowl", cone.space, "min", 1, lambda config, rng: -cone.evaluate(config, rng), cone.regret)
+    bowl = replace(cone, mode="min", evaluate=lambda config, rng: -cone.evaluate(config, rng))
     trace = BASELINES[name](bowl, trials, 0)
     assert len(trace.results) == trials
     assert cone.regret(trace.means.get(str(trials)) or trace.best_observed("min")) < 0.2  # the centre: 0.25

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from benchmarks.baselines.cube import Cube
+from benchmarks.peers.cube import Cube
 from benchmarks.peers.samplers import Trace
 from benchmarks.tasks.catalogue import Task
 

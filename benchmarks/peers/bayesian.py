@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from benchmarks.baselines.cube import Cube
+from benchmarks.peers.cube import Cube
 from benchmarks.peers.samplers import Trace
 from benchmarks.tasks.catalogue import Task
 

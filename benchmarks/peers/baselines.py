@@ -6,9 +6,9 @@ single result leaves that in `Trace.means`. The packages are in the `baselines` 
 
 from collections.abc import Callable
 
-from benchmarks.baselines.bayesian import gp_ucb, saasbo
-from benchmarks.baselines.hebo_client import hebo
-from benchmarks.baselines.lipschitz import hoo, lipo, stosoo
+from benchmarks.peers.bayesian import gp_ucb, saasbo
+from benchmarks.peers.hebo import hebo
+from benchmarks.peers.lipschitz import hoo, lipo, stosoo
 from benchmarks.peers.samplers import Trace
 from benchmarks.peers.turbo import turbo
 from benchmarks.tasks.catalogue import Task

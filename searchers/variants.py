@@ -16,7 +16,7 @@ from searchers.space import Space
 VARIANTS = ("auto", "cgp", "adaptive", "hybrid", "trust_region")
 RULES = ("balanced", "paper")
 
-# Regions find better configs with fewer axes too, but give a gap much later: see docs/trust-regions.md.
+# Regions find better configs with fewer axes too, but give a gap much later: see docs/how-it-works.md.
 _FEWEST_AXES_FOR_REGIONS = 16
 
 _PLANS: dict[tuple[str, str], Callable[[], Rule]] = {

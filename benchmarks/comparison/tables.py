@@ -1,4 +1,4 @@
-"""The stored runs, ours and the peers', as the Markdown tables of docs/benchmarks.md."""
+"""The stored runs, ours and the peers', as the Markdown tables of docs/measurements.md."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Confidence intervals that hold at every sample size at once. Proofs: docs/guarantee.md."""
+"""Confidence intervals that hold at every sample size at once. Proofs: docs/how-it-works.md."""
 
 from __future__ import annotations
 

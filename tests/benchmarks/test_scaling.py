@@ -1,4 +1,4 @@
-"""The simulated cluster behind docs/scaling.md measures what it says."""
+"""The simulated cluster behind docs/measurements.md measures what it says."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""``rule="paper"``: Algorithms 1, 2 and 4 as printed. What they leave open is in docs/departures.md."""
+"""``rule="paper"``: Algorithms 1, 2 and 4 as printed. What they leave open is in docs/paper.md."""
 
 from __future__ import annotations
 

@@ -1,13 +1,15 @@
 """The domain: axes, and points on them.
 
 A numeric coordinate lies in [0, 1]. A categorical coordinate is the index of the category.
+
+An axis with a condition is *active* only for some categories of its parent. Where it is not, its coordinate
+is a constant, so that one config is one point. A *branch* is the set of points that agree on every parent.
 """
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -75,23 +77,88 @@ class Category:
 Axis = Real | Integer | Category
 
 
-class Space:
-    """A product of axes."""
+@dataclass(frozen=True)
+class Condition:
+    """Active where the earlier, categorical axis ``parent`` is active and has one of ``categories``.
 
-    def __init__(self, axes: Sequence[Axis]) -> None:
+    With several categories, sibling branches share the axis.
+    """
+
+    parent: int
+    categories: tuple[int, ...]
+
+
+class Space:
+    """A product of axes, some of which may have a condition.
+
+    Attributes:
+        conditions: by axis, parents first. A flat space has none.
+        branching: which axes are parents.
+        idle: the coordinate of each axis where it is not active.
+        size: the number of distinct configs.
+    """
+
+    def __init__(self, axes: Sequence[Axis], conditions: Mapping[int, Condition] | None = None) -> None:
         self.axes = tuple(axes)
+        self.conditions = dict(sorted((conditions or {}).items()))
         self.dim = len(self.axes)
         self.categorical = np.array([isinstance(axis, Category) for axis in self.axes], dtype=bool)
         self.continuous = np.array([isinstance(axis, Real) for axis in self.axes], dtype=bool)
         self.integers = [(k, axis) for k, axis in enumerate(self.axes) if isinstance(axis, Integer)]
         self.sizes = np.array([axis.size for axis in self.axes], dtype=float)
-        self.size = math.prod(self.sizes.tolist())
         self.low = np.zeros(self.dim)
         self.high = np.where(self.categorical, self.sizes - 1, np.minimum(self.sizes - 1, 1.0))
+        self.branching = np.zeros(self.dim, dtype=bool)
+        for k, condition in self.conditions.items():
+            self._check(k, condition)
+            self.branching[condition.parent] = True
+        self.idle = self._nearest(np.where(self.categorical, 0.0, 0.5))
+        self.size = math.prod(self._count(k) for k in range(self.dim) if k not in self.conditions)
         self._listed: Array | None = None
+
+    def _check(self, k: int, condition: Condition) -> None:
+        parent, categories = condition.parent, condition.categories
+        if not (0 <= parent < k < self.dim and self.categorical[parent]):
+            raise ValueError(f"Axis {k} depends on axis {parent}, which must be an earlier, categorical one.")
+        if not categories or not all(0 <= each < self.sizes[parent] for each in categories):
+            raise ValueError(f"Axis {k} depends on the categories {categories}, which axis {parent} lacks.")
+
+    def _count(self, k: int) -> float:
+        """The number of configs of axis ``k`` and all that depends on it."""
+        if not self.branching[k]:
+            return float(self.sizes[k])
+        counts = [1.0] * int(self.sizes[k])
+        for child, condition in self.conditions.items():
+            if condition.parent == k:
+                below = self._count(child)
+                for category in condition.categories:
+                    counts[category] *= below
+        return sum(counts)
+
+    def active(self, points: Array) -> Array:
+        """Which coordinates of ``points`` are in use, in the shape of ``points``."""
+        active = np.ones(np.shape(points), dtype=bool)
+        for k, condition in self.conditions.items():
+            chosen = (points[..., condition.parent, None] == condition.categories).any(axis=-1)
+            active[..., k] = active[..., condition.parent] & chosen
+        return active
+
+    def canonical(self, points: Array) -> Array:
+        """``points`` with each coordinate that is not active at its constant."""
+        return np.where(self.active(points), points, self.idle) if self.conditions else points
+
+    def same_branch(self, a: Array, b: Array) -> Array:
+        """Whether the canonical points a_i and b_j lie in one branch, shape (len(a), len(b))."""
+        same = np.ones((len(a), len(b)), dtype=bool)
+        for k in np.flatnonzero(self.branching):
+            same &= a[:, k, None] == b[None, :, k]
+        return same
 
     def snap(self, points: Array) -> Array:
         """The nearest points that can really be run."""
+        return self.canonical(self._nearest(points))
+
+    def _nearest(self, points: Array) -> Array:
         points = np.clip(points, self.low, self.high)
         points[..., self.categorical] = np.rint(points[..., self.categorical])
         for k, axis in self.integers:
@@ -99,7 +166,10 @@ class Space:
         return points + 0.0  # -0.0 and 0.0 must be one point
 
     def from_cube(self, uniform: Array) -> Array:
-        """Points from rows of the unit cube; uniform rows give uniform points."""
+        """Points from rows of the unit cube; uniform rows give each axis uniform values, as in Tune."""
+        return self.canonical(self._drawn(uniform))
+
+    def _drawn(self, uniform: Array) -> Array:
         points = np.array(uniform, dtype=float)
         sizes = self.sizes[self.categorical]
         points[..., self.categorical] = np.minimum(np.floor(points[..., self.categorical] * sizes), sizes - 1)
@@ -111,17 +181,22 @@ class Space:
         return self.from_cube(rng.random((count, self.dim)))
 
     def perturb(self, rng: np.random.Generator, points: Array, step: Array | float) -> Array:
-        """Neighbours of ``points``: a Gaussian ``step`` on numeric axes, and a few discrete moves."""
+        """Neighbours of ``points``: a Gaussian ``step`` on numeric axes, and a few discrete moves.
+
+        An axis that a move switches on has no value to stay near, so it is drawn afresh.
+        """
         moved = points + rng.standard_normal(points.shape) * step
         if self.continuous.all():
             return np.clip(moved, 0.0, 1.0)
-        jump = rng.random(points.shape) < 1.0 / max(self.dim, 2)
+        active = self.active(points)
+        jump = rng.random(points.shape) < 1.0 / np.maximum(active.sum(axis=1, keepdims=True), 2)
         for k, axis in self.integers:  # a step shorter than a level would never move
             hop = jump[:, k] * rng.choice([-1.0, 1.0], len(points))
             moved[:, k] = axis.position(np.clip(axis.level(moved[:, k]) + hop, axis.first, axis.last))
         if self.categorical.any():
-            redrawn = np.where(jump, self.sample(rng, len(points)), points)
-            moved[:, self.categorical] = redrawn[:, self.categorical]
+            fresh = self._drawn(rng.random(points.shape))
+            moved[:, self.categorical] = np.where(jump, fresh, points)[:, self.categorical]
+            moved = np.where(active, moved, fresh)
         return self.snap(moved)
 
     def levels(self, k: int) -> Array:
@@ -134,9 +209,23 @@ class Space:
     def everything(self) -> Array:
         """Every point of a finite space. The caller checks that ``size`` is small."""
         if self._listed is None:
-            rows = list(itertools.product(*(self.levels(k) for k in range(self.dim))))
-            self._listed = np.array(rows, dtype=float).reshape(len(rows), self.dim)
+            self._listed = self._combinations(range(self.dim))
         return self._listed
+
+    def branches(self) -> Array:
+        """One point of each branch. Their number multiplies with each independent parent."""
+        return self._combinations(np.flatnonzero(self.branching).tolist())
+
+    def _combinations(self, axes: Sequence[int]) -> Array:
+        """Every setting of the discrete ``axes``, the last varying fastest and the others idle."""
+        rows = self.idle[None].copy()
+        for k in axes:
+            levels = self.levels(k)
+            active = self.active(rows)[:, k]
+            copies = np.where(active, len(levels), 1)
+            rows = np.repeat(rows, copies, axis=0)
+            rows[np.repeat(active, copies), k] = np.tile(levels, active.sum())
+        return rows
 
 
 def inside(region: Region, points: Array) -> Array:

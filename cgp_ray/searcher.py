@@ -15,7 +15,6 @@ from cgp_ray.certificate.issue import issue
 from cgp_ray.record.record import MODES, Problem
 from cgp_ray.record.settings import Lipschitz, Settings, one_of, whole
 from cgp_ray.record.target import BUDGET, EXHAUSTED, FAILING, TIME, Ending, Target
-from cgp_ray.space import placeholders
 from cgp_ray.space.search_space import Config, SearchSpace, fill, is_searchable
 from cgp_ray.storage import files, limits
 from cgp_ray.study import link, warm_start
@@ -25,7 +24,7 @@ from cgp_ray.study.results import Lengths, as_outcome, iteration_of, metric_of
 from cgp_ray.study.search import Study
 from cgp_ray.study.snapshot import Snapshot
 from cgp_ray.study.warm_start import Given
-from cgp_ray.tune_internals import TuneRun
+from cgp_ray.tune_internals import TuneRun, objects_behind_placeholders
 from searchers.claim import PROVEN
 from searchers.evidence.trials import CUT_OFF
 
@@ -347,7 +346,7 @@ class CGPSearcher(Searcher):
         return self._study
 
     def _checked_space(self, config: Config) -> SearchSpace:
-        space = SearchSpace.from_tune(config, placeholders.objects_behind())
+        space = SearchSpace.from_tune(config, objects_behind_placeholders())
         self._settings.check_space(space)
         warm_start.locate([each for each in self._given if not each.trial_id], space, self._settings.seed_key)
         self._advice.on_space(space)

@@ -14,6 +14,8 @@ from typing import Any
 
 from ray.tune.search import ConcurrencyLimiter
 
+from cgp_ray.space.placeholders import OBJECT
+
 _NAMES = ("all_start", "experiments", "metric", "mode", "placeholder_resolvers", "search_alg")
 
 
@@ -83,3 +85,13 @@ class TuneRun:
         for each in self._chain:
             if isinstance(each, ConcurrencyLimiter):
                 each.set_state({"live_trials": set(), "num_unfinished_live_trials": 0, "cached_results": {}})
+
+
+def objects_behind_placeholders() -> dict[str, Any]:
+    """The object behind each placeholder of the current run.
+
+    Without them ``best_config`` would hold placeholders, and ``points_to_evaluate`` could not name an object.
+    """
+    run = TuneRun.current()
+    resolvers = run.placeholders() if run else []
+    return {each.hash: each.resolve() for each in resolvers if getattr(each, "TOKEN", "") == OBJECT}

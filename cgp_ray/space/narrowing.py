@@ -6,12 +6,11 @@ import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from typing import Any
 
-from ray import tune
-from ray.tune.search import sample
-
-from cgp_ray.space.parameters import NORMAL_REACH, Choice, Continuous, Parameter, Stepped
+from cgp_ray.space.domains import to_domain
+from cgp_ray.space.parameters import Choice, Continuous, Stepped
+from cgp_ray.space.paths import Config, fill, leaves, where
 from cgp_ray.space.placeholders import FUNCTION, OBJECT, is_placeholder
-from cgp_ray.space.search_space import Config, SearchSpace, fill, leaves, where
+from cgp_ray.space.search_space import SearchSpace
 from cgp_ray.space.values import Opaque
 from searchers.diagnostics.hull import Hull
 from searchers.space import Region
@@ -48,7 +47,7 @@ def narrowed(space: SearchSpace, hull: Hull) -> Config:
                 f"{where(path)} is an object or a sample_from, which the certificate can only name. "
                 "Pass the original space: certificate.search_space(space)."
             )
-    return fill(space.shown, {path: _domain(space.parameters[path], each) for path, each in kept.items()})
+    return fill(space.shown, {path: to_domain(space.parameters[path], each) for path, each in kept.items()})
 
 
 def _is_lost(value: Any) -> bool:
@@ -74,21 +73,3 @@ def _outward(parameter: Continuous, low: float, high: float) -> tuple[float, flo
         max(parameter.low, rounded(low, ROUND_FLOOR, -1)),
         min(parameter.high, rounded(high, ROUND_CEILING, 1)),
     )
-
-
-def _domain(parameter: Parameter, kept: Range) -> sample.Domain:
-    if isinstance(parameter, Choice):
-        return tune.choice(list(kept))
-    low, high = kept
-    if parameter.normal:
-        mean, sd = (low + high) / 2, (high - low) / (2 * NORMAL_REACH)
-        if isinstance(parameter, Stepped):
-            return tune.qrandn(mean, sd, parameter.step)
-        return tune.randn(mean, sd + 2 * math.ulp(abs(low) + abs(high)))
-    if isinstance(parameter, Continuous):
-        return (tune.loguniform if parameter.log else tune.uniform)(low, high)
-    if isinstance(parameter.step, float):
-        return (tune.qloguniform if parameter.log else tune.quniform)(low, high, parameter.step)
-    if parameter.step == 1:
-        return (tune.lograndint if parameter.log else tune.randint)(int(low), int(high) + 1)
-    return (tune.qlograndint if parameter.log else tune.qrandint)(int(low), int(high), parameter.step)

@@ -7,9 +7,6 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from ray.tune.search import sample
-
-from cgp_ray.space.placeholders import reveal
 from cgp_ray.space.values import from_json, is_number, same, to_json
 from cgp_ray.storage.files import Document
 from searchers.space import Category, Integer, Real
@@ -59,7 +56,7 @@ class Continuous:
     def keep_exact(self, value: Any) -> None:
         self.given.setdefault(self.position(value), float(value))
 
-    def to_json(self) -> Document:
+    def to_json(self, *, live: bool = False) -> Document:
         return {"kind": "continuous", **asdict(self), "given": [list(pair) for pair in self.given.items()]}
 
 
@@ -125,7 +122,7 @@ class Stepped:
                 return level
         raise ValueError(f"is {value!r}, not one of {self.low:g} to {self.high:g} in steps of {self.step:g}")
 
-    def to_json(self) -> Document:
+    def to_json(self, *, live: bool = False) -> Document:
         return {"kind": "stepped", **asdict(self), "given": [list(pair) for pair in self.given.items()]}
 
 
@@ -162,55 +159,13 @@ class Choice:
                     return float(index)
         raise ValueError(f"is {value!r}, not one of {self.shown!r:.200}")
 
-    def to_json(self) -> Document:
-        options, shown = to_json(self.options), to_json(self.shown)
-        return {"kind": "choice", "options": options, **({} if shown == options else {"shown": shown})}
+    def to_json(self, *, live: bool = False) -> Document:
+        options, shown = to_json(self.options, live=live), to_json(self.shown, live=live)
+        alike = not live and shown == options  # a user's objects may refuse to be compared
+        return {"kind": "choice", "options": options, **({} if alike else {"shown": shown})}
 
 
 Parameter = Continuous | Stepped | Choice
-
-
-def from_domain(domain: sample.Domain, objects: dict[str, Any]) -> Parameter:
-    """Raises ValueError with the rest of a sentence that starts with the parameter's name."""
-    sampler, q = domain.get_sampler(), None
-    if isinstance(sampler, sample.Quantized):
-        q = sampler.q
-        sampler = sampler.sampler
-    if isinstance(domain, sample.Categorical):
-        options = _distinct(domain.categories)
-        return Choice(options, reveal(options, objects))
-    known = (sample.Uniform, sample.LogUniform, sample.Normal)
-    if not isinstance(domain, (sample.Float, sample.Integer)) or not isinstance(sampler, known):
-        raise ValueError(f"is a {type(domain).__name__} with its own sampler. Use one of Tune's domains")
-    log, normal = isinstance(sampler, sample.LogUniform), isinstance(sampler, sample.Normal)
-    low, high = domain.lower, domain.upper
-    if isinstance(sampler, sample.Normal):
-        low, high = sampler.mean - NORMAL_REACH * sampler.sd, sampler.mean + NORMAL_REACH * sampler.sd
-    if not (math.isfinite(low) and math.isfinite(high)) or (q is not None and not q > 0):
-        raise ValueError(
-            f"has the bounds {low!r} and {high!r} and the step {q!r}. Give finite, positive sizes"
-        )
-    if isinstance(domain, sample.Integer):
-        if q is not None and q != int(q):
-            raise ValueError(f"has the step {q!r}. Use a whole number, or tune.quniform")
-        if q is None:
-            return Stepped(int(low), _ceil(high) - 1 if log else int(high) - 1, 1, log)
-        last = int(high // q)
-        return Stepped(-int(-low // q), last - 1 if q == 1 else last, int(q), log)
-    if q is None:
-        return Continuous(float(low), float(high), log, normal)
-    return Stepped(round(low / q), round(high / q), float(q), log, normal)
-
-
-def _ceil(bound: Any) -> int:
-    return -int(-bound // 1)  # math.ceil would take a large NumPy integer through a float
-
-
-def _distinct(options: list[Any]) -> list[Any]:
-    """Without repeats of plain values, which would count as different configs."""
-    plain = (bool, int, float, str, type(None))
-    keys = [(type(each), each) if type(each) in plain else index for index, each in enumerate(options)]
-    return list(dict(zip(keys, options, strict=True)).values())
 
 
 def parameter_from_json(data: Document) -> Parameter:

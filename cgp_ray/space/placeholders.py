@@ -4,24 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from cgp_ray.tune_internals import TuneRun
-
 OBJECT = "__ref_ph"
 FUNCTION = "__fn_ph"
 
 
 def is_placeholder(value: Any, token: str) -> bool:
     return isinstance(value, tuple) and len(value) == 2 and isinstance(value[0], str) and value[0] == token
-
-
-def objects_behind() -> dict[str, Any]:
-    """The object behind each placeholder of the current run.
-
-    Without them ``best_config`` would hold placeholders, and ``points_to_evaluate`` could not name an object.
-    """
-    run = TuneRun.current()
-    resolvers = run.placeholders() if run else []
-    return {each.hash: each.resolve() for each in resolvers if getattr(each, "TOKEN", "") == OBJECT}
 
 
 def reveal(value: Any, objects: dict[str, Any]) -> Any:

@@ -2,83 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from ray.tune.search import sample
 
-from cgp_ray.space.parameters import Choice, Parameter, from_domain, parameter_from_json
+from cgp_ray.space import domains
+from cgp_ray.space.parameters import Choice, Parameter, parameter_from_json
+from cgp_ray.space.paths import ABSENT, Config, Path, fill, leaves, look_up, name, where
 from cgp_ray.space.placeholders import FUNCTION, OBJECT, is_placeholder, reveal
 from cgp_ray.space.values import Opaque, from_json, same, to_json
 from cgp_ray.storage import limits
 from cgp_ray.storage.files import Document
 from searchers.space import Array, Space
 
-Path = tuple[Any, ...]
-Config = dict[Any, Any]
-
-_ABSENT = object()
-
-
-def where(path: Path) -> str:
-    """A path as it would be written in code."""
-    return "config" + "".join(f'["{key}"]' if isinstance(key, str) else f"[{key!r}]" for key in path)
-
-
-def name(path: Path) -> str:
-    """A path as Tune's tables show it."""
-    return "/".join(map(str, path))
-
-
-def leaves(tree: Any, path: Path = ()) -> Iterator[tuple[Path, Any]]:
-    if isinstance(tree, dict) and "grid_search" not in tree:
-        for key, branch in tree.items():
-            yield from leaves(branch, (*path, key))
-    elif isinstance(tree, (list, tuple)) and not is_placeholder(tree, FUNCTION):
-        for index, branch in enumerate(tree):
-            yield from leaves(branch, (*path, index))
-    else:
-        yield path, tree
-
-
-def fill(tree: Any, values: Mapping[Path, Any], path: Path = ()) -> Any:
-    """A copy of the containers of ``tree``, with ``values`` at their paths."""
-    if path in values:
-        return values[path]
-    if isinstance(tree, dict):
-        return {key: fill(branch, values, (*path, key)) for key, branch in tree.items()}
-    if isinstance(tree, (list, tuple)):
-        branches = [fill(branch, values, (*path, index)) for index, branch in enumerate(tree)]
-        if hasattr(tree, "_make"):
-            return tree._make(branches)
-        return branches if isinstance(tree, list) else tuple(branches)
-    return tree
-
-
-def look_up(config: Mapping[Any, Any], path: Path, default: Any = _ABSENT) -> Any:
-    """The value at ``path`` in a nested config, or under its name in a flattened one."""
-    node: Any = config
-    for key in path:
-        in_list = isinstance(node, (list, tuple)) and isinstance(key, int) and key < len(node)
-        if in_list or (isinstance(node, Mapping) and key in node):
-            node = node[key]
-        else:
-            return config.get(name(path), default)
-    return node
-
-
-def _is_sampled_later(leaf: Any) -> bool:
-    return is_placeholder(leaf, FUNCTION) or isinstance(leaf, sample.Function)
-
-
-def _is_parameter(leaf: Any) -> bool:
-    return isinstance(leaf, sample.Domain) and not _is_sampled_later(leaf)
+__all__ = ["Config", "SearchSpace", "fill", "is_searchable", "leaves", "look_up", "name", "where"]
 
 
 def is_searchable(config: Config) -> bool:
-    return any(isinstance(leaf, (sample.Domain, dict)) for _, leaf in leaves(config))
+    return any(domains.is_domain(leaf) or isinstance(leaf, dict) for _, leaf in leaves(config))
 
 
 class SearchSpace:
@@ -95,21 +38,21 @@ class SearchSpace:
         self.parameters = parameters
         self.core = Space([parameter.axis for parameter in parameters.values()])
         self.names = [name(path) for path in parameters]
-        self.sampled_later = [path for path, leaf in leaves(template) if _is_sampled_later(leaf)]
-        self._functions = {path: leaf for path, leaf in leaves(template) if isinstance(leaf, sample.Function)}
+        self.sampled_later = [path for path, leaf in leaves(template) if domains.is_sampled_later(leaf)]
+        self._functions = {path: leaf for path, leaf in leaves(template) if domains.is_domain(leaf)}
 
     @classmethod
     def from_tune(cls, config: Config, objects: dict[str, Any]) -> SearchSpace:
         if not isinstance(config, dict):
             raise TypeError(f"space must be a dict of Tune domains, not {config!r:.80}.")
         entries = list(leaves(config))
-        limits.check_parameters(sum(_is_parameter(leaf) for _, leaf in entries))
+        limits.check_parameters(sum(domains.is_parameter(leaf) for _, leaf in entries))
         parameters = {}
         for path, leaf in entries:
-            _refuse_unsearchable(path, leaf)
-            if _is_parameter(leaf):
+            domains.refuse_unsearchable(path, leaf)
+            if domains.is_parameter(leaf):
                 try:
-                    parameters[path] = from_domain(leaf, objects)
+                    parameters[path] = domains.to_parameter(leaf, objects)
                 except ValueError as error:
                     raise ValueError(f"{where(path)} {error}.") from None
         template = fill(config, dict.fromkeys(parameters))
@@ -149,10 +92,10 @@ class SearchSpace:
         point = np.full(len(self.parameters), np.nan)
         for k, (path, parameter) in enumerate(self.parameters.items()):
             value = look_up(config, path)
-            if value is _ABSENT and not partial:
+            if value is ABSENT and not partial:
                 raise KeyError(where(path))
             try:
-                point[k] = np.nan if value is _ABSENT else parameter.position(value)
+                point[k] = np.nan if value is ABSENT else parameter.position(value)
             except ValueError as error:
                 raise ValueError(f"{where(path)} {error}") from None
         return point
@@ -161,7 +104,7 @@ class SearchSpace:
         """From now on give back this config's numbers to the last digit."""
         for path, parameter in self.parameters.items():
             value = look_up(config, path)
-            if not isinstance(parameter, Choice) and value is not _ABSENT:
+            if not isinstance(parameter, Choice) and value is not ABSENT:
                 parameter.keep_exact(value)
 
     def unknown_keys(self, config: Mapping[Any, Any]) -> list[str]:
@@ -224,11 +167,14 @@ class SearchSpace:
         ordered = {path: self.parameters[path] for path in saved.parameters}
         return SearchSpace(self.template, self.shown, ordered), changed
 
-    def to_json(self) -> Document:
+    def to_json(self, *, live: bool = False) -> Document:
+        """The space as a document. With ``live`` it keeps the user's objects, for pickle to carry."""
         parameters = [
-            {"path": to_json(list(path)), **each.to_json()} for path, each in self.parameters.items()
+            {"path": to_json(list(path), live=live), **each.to_json(live=live)}
+            for path, each in self.parameters.items()
         ]
-        return {"parameters": parameters, "template": to_json(self.template), "shown": to_json(self.shown)}
+        template, shown = to_json(self.template, live=live), to_json(self.shown, live=live)
+        return {"parameters": parameters, "template": template, "shown": shown}
 
     @classmethod
     def from_json(cls, data: Document) -> SearchSpace:
@@ -249,19 +195,3 @@ class SearchSpace:
 
 def _signature(parameter: Parameter | None) -> object:
     return to_json(parameter.shown) if isinstance(parameter, Choice) else parameter
-
-
-def _refuse_unsearchable(path: Path, leaf: Any) -> None:
-    if isinstance(leaf, dict) or (isinstance(leaf, sample.Categorical) and leaf.is_grid()):
-        values = leaf["grid_search"] if isinstance(leaf, dict) else leaf.categories
-        raise ValueError(
-            f"{where(path)} uses grid_search, which a searcher cannot expand. "
-            f"Use tune.choice({values!r:.120})."
-        )
-    if isinstance(leaf, sample.Categorical):
-        inner = (each for _, each in leaves(leaf.categories))
-        if any(isinstance(each, (sample.Domain, dict)) or _is_sampled_later(each) for each in inner):
-            raise ValueError(
-                f"{where(path)} is a choice with a domain inside it, which has no distance to search by. "
-                "Move the inner domain to a key of its own, for the trainable to ignore where unused."
-            )

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from ray import cloudpickle
 
 
 @dataclass(frozen=True)
@@ -33,8 +32,13 @@ def label(value: Any) -> str:
     return re.sub(r" at 0x[0-9a-fA-F]+|(?<=^ObjectRef)\(\w+\)", "", repr(value))[:200]
 
 
-def to_json(value: Any) -> Any:
-    """Plain values stay as they are; anything else becomes an object with one key that says what it is."""
+def to_json(value: Any, *, live: bool = False) -> Any:
+    """Plain values stay as they are; anything else becomes an object with one key that says what it is.
+
+    With ``live``, what JSON would change or only name is kept as it is, for pickle to carry.
+    """
+    if live and type(value) not in (type(None), bool, int, float, str, list, tuple, dict, Opaque):
+        return {"live": value}
     if isinstance(value, np.generic) and isinstance(value.item(), (bool, int, float, str)):
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
@@ -42,11 +46,11 @@ def to_json(value: Any) -> Any:
     if value is None or type(value) in (bool, int, float, str):
         return value
     if isinstance(value, list):
-        return [to_json(each) for each in value]
+        return [to_json(each, live=live) for each in value]
     if isinstance(value, tuple):
-        return {"tuple": [to_json(each) for each in value]}
+        return {"tuple": [to_json(each, live=live) for each in value]}
     if isinstance(value, dict):
-        return {"dict": [[to_json(key), to_json(each)] for key, each in value.items()]}
+        return {"dict": [[to_json(key, live=live), to_json(each, live=live)] for key, each in value.items()]}
     return {"object": label(value)}
 
 
@@ -55,6 +59,8 @@ def from_json(data: Any) -> Any:
         return [from_json(each) for each in data]
     if not isinstance(data, dict):
         return data
+    if "live" in data:
+        return data["live"]
     if "tuple" in data:
         return tuple(from_json(each) for each in data["tuple"])
     if "dict" in data:
@@ -80,6 +86,8 @@ def same(a: Any, b: Any) -> bool:
         return bool(a == b or (a != a and b != b))
     if type(a) is not type(b) or a is None or isinstance(a, (str, bool)):
         return isinstance(a, (str, bool, np.generic)) and not is_number(a) and not is_number(b) and a == b
+    from ray import cloudpickle  # live objects only, so never while a file is read
+
     try:
         return (a == b) is True or cloudpickle.dumps(a) == cloudpickle.dumps(b)
     except Exception:  # a user's object may refuse to be compared or pickled in any way

@@ -1,46 +1,24 @@
 """Our searcher on the benchmark tasks, driven directly through its public interface."""
 
 import contextlib
-import heapq
 import io
 import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from benchmarks.comparison import peer_runs
 from benchmarks.comparison.peer_runs import EPSILONS, STOPPING_CAP, search_tasks, stopping_tasks
+from benchmarks.harness.driver import finished_trials
 from benchmarks.harness.store import Job, Record, Store
 from benchmarks.peers.samplers import CHECKPOINTS, PEERS, Trace
-from benchmarks.tasks.catalogue import Task, get_task, noise_rng
+from benchmarks.tasks.catalogue import Task, get_task
 from cgp_ray import CertificateStopper, CGPSearcher
 
 # By name: the variant, and the number of simulated workers.
 METHODS = {"cgp": ("auto", 1), "cgp-8": ("auto", 8), "cgp-32": ("auto", 32), "estimated": ("adaptive", 1)}
 COST_TASK = "hartmann6@0.1"
 COST_SEEDS = 3
-
-
-def finished_trials(searcher: CGPSearcher, task: Task, seed: int, trials: int, workers: int) -> Iterator[int]:
-    """Run up to `trials`, `workers` at a time with log-normal durations, and count each as it ends."""
-    noise, durations = noise_rng(seed), np.random.default_rng([seed, 2])
-    running: list[tuple[float, int, dict[str, Any]]] = []
-    now, started = 0.0, 0
-    for count in range(1, trials + 1):
-        while len(running) < workers and started < trials:
-            config = searcher.suggest(str(started))
-            if not isinstance(config, dict):
-                break
-            heapq.heappush(running, (now + durations.lognormal(0, 0.5), started, config))
-            started += 1
-        if not running:
-            return
-        now, number, config = heapq.heappop(running)
-        searcher.on_trial_complete(str(number), {"y": task.evaluate(config, noise)})
-        yield count
 
 
 def _regret(searcher: CGPSearcher, task: Task) -> float:

@@ -1,1 +1,1 @@
-"""What every benchmark shares: resumable jobs and Markdown tables."""
+"""What every benchmark shares: options, resumable jobs, simulated workers and Markdown tables."""

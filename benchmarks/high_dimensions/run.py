@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from benchmarks.comparison.our_runs import finished_trials
+from benchmarks.harness.driver import finished_trials
 from benchmarks.harness.store import DEFAULT_FOLDER, Job, Record, Store, run_jobs
 from benchmarks.high_dimensions.region_studies import cost_run, restart_run, two_hills_task
 from benchmarks.peers.samplers import cmaes

@@ -9,11 +9,11 @@ from typing import Any
 from unittest.mock import patch
 
 from benchmarks.harness.store import Record
-from benchmarks.paper.slopes import true_slope
 from benchmarks.peers.cube import Cube
 from benchmarks.peers.samplers import config_at
 from benchmarks.tasks.catalogue import Task
 from benchmarks.tasks.functions import FUNCTIONS
+from benchmarks.tasks.slopes import true_slope
 from searchers.diagnostics.progress import near_optimality_dimension
 from searchers.diagnostics.volume import active_volume
 from searchers.evidence.assumptions import Assumptions

@@ -14,11 +14,16 @@ from benchmarks.tasks.catalogue import Task, noise_rng
 _WORKER = Path(__file__).with_name("hebo_worker.py")
 
 
-def hebo(task: Task, trials: int, seed: int) -> Trace:
-    """HEBO at its default settings, run by the interpreter that `HEBO_PYTHON` names."""
+def hebo_python() -> str:
     python = os.environ.get("HEBO_PYTHON")
     if not python:
         raise RuntimeError("HEBO_PYTHON is not set. Set it to the python of an environment that has HEBO.")
+    return python
+
+
+def hebo(task: Task, trials: int, seed: int) -> Trace:
+    """HEBO at its default settings, run by the interpreter that `HEBO_PYTHON` names."""
+    python = hebo_python()
     trace, rng, sign = Trace(), noise_rng(seed), -1 if task.mode == "max" else 1
     space = [{"name": name, **_parameter(domain)} for name, domain in task.space.items()]
     command = [python, "-I", str(_WORKER), json.dumps(space), str(trials), str(seed)]

@@ -1,7 +1,7 @@
 """The peers on the real tasks. Each recommends its best single result."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -25,11 +25,17 @@ def peer_run(peer: str, name: str, seed: int, folder: Path) -> Record:
     return {"method": peer, "task": name, "seed": seed, "regrets": regrets, "cpu_seconds": seconds}
 
 
-def peer_jobs(peers: Sequence[str], names: Sequence[str], seeds: range, folder: Path) -> Iterator[Job]:
-    """Seed by seed, so that a run cut short covers the tasks evenly. HEBO crawls on grids, and skips them."""
+def peer_jobs(
+    peers: Sequence[str],
+    names: Sequence[str],
+    seeds: range,
+    folder: Path,
+    known: Callable[[str, str, int], bool],
+) -> Iterator[Job]:
+    """The runs not `known`, seed by seed. HEBO crawls on grids, and skips them."""
     index = real_index(folder)
     for peer in peers:
         for seed in seeds:
             for name in names:
-                if peer != "hebo" or index[name]["kind"] != "grid":
-                    yield Job(f"peers/{peer}/{name}/{seed}", partial(peer_run, peer, name, seed, folder))
+                if not known(peer, name, seed) and (peer != "hebo" or index[name]["kind"] != "grid"):
+                    yield Job(f"real/peers/{peer}/{name}/{seed}", partial(peer_run, peer, name, seed, folder))

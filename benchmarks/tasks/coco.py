@@ -1,6 +1,6 @@
 """COCO's BBOB functions (Hansen and others, from `coco-experiment`) as noisy tasks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 
 import numpy as np
@@ -45,3 +45,13 @@ def noisy_task(
         return abs(best - true_value(config)) / scale
 
     return Task(name, space, mode, scale, evaluate, regret, true_value)
+
+
+def coco_names(dimensions: Iterable[int]) -> tuple[str, ...]:
+    return tuple(f"f{function}-{dimension}" for dimension in dimensions for function in FUNCTIONS)
+
+
+def named_coco_task(name: str, seed: int) -> Task:
+    """Such as "f6-20". Each seed has an instance, and so an optimum, of its own."""
+    function, dimension = name[1:].split("-")
+    return coco_task(int(function), int(dimension), instance=1 + seed)

@@ -12,10 +12,10 @@ from benchmarks.paper.arms import Arm, arm_run
 from benchmarks.paper.experiments import EXPERIMENTS
 from benchmarks.paper.runs import own_run
 from benchmarks.paper.sheet import Sheet
-from benchmarks.paper.slopes import true_slope
 from benchmarks.peers.baselines import BASELINES
 from benchmarks.tasks.catalogue import get_task
 from benchmarks.tasks.functions import FUNCTIONS
+from benchmarks.tasks.slopes import true_slope
 
 
 @pytest.mark.parametrize("name", sorted(set(FUNCTIONS) - {"needle"}))

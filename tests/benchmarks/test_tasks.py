@@ -89,7 +89,9 @@ def test_table_must_list_every_config_once(tmp_path, rows):
 
 
 def test_benchmarks_import_without_optuna_or_torch():
-    code = "import sys, benchmarks.comparison.peer_runs; sys.exit('optuna' in sys.modules or 'torch' in sys.modules)"
+    code = (
+        "import sys, benchmarks.real.peer_runs; sys.exit('optuna' in sys.modules or 'torch' in sys.modules)"
+    )
     subprocess.run([sys.executable, "-c", code], check=True, cwd=Path(__file__).parents[2])
 
 

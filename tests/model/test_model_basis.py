@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from ray import tune
 
-from benchmarks.comparison.our_runs import finished_trials
+from benchmarks.harness.driver import finished_trials
 from benchmarks.tasks.catalogue import get_task
 from cgp_ray import CertificateStopper, CGPSearcher
 

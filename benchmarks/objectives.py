@@ -5,14 +5,15 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from benchmarks.comparison.peer_runs import FIRST_SEED
-from benchmarks.harness.markdown import NOT_RUN, cell, mean_and_error, table
-from benchmarks.harness.store import DEFAULT_FOLDER, Job, Record, Store, run_jobs
+from benchmarks.harness.markdown import NOT_RUN, table
+from benchmarks.harness.options import add_run_options, chosen_tasks, positive, run_missing
+from benchmarks.harness.store import Job, Record, Store
+from benchmarks.peers.published import FOOTNOTE, Figure, published_figure
 from benchmarks.peers.samplers import PEERS, Trace
 from benchmarks.tasks.catalogue import Task, noise_rng
 from benchmarks.tasks.examples import EXAMPLES, example_task, retest
@@ -78,22 +79,26 @@ def retested(store: Store, method: str, name: str, trials: int, kind: str) -> li
     return [float(np.mean(run["retests"][kind])) for run in store.records(prefix(method, name, trials))]
 
 
-def verdict(ours: Sequence[float], peers: dict[str, list[float]]) -> str:
+def losses(ours: Figure, peers: dict[str, Figure]) -> str:
     """The peers whose mean is above ours by more than our standard error."""
-    if len(ours) < 2 or not all(peers.values()):
+    if ours.runs < 2 or not all(peers.values()):
         return NOT_RUN
-    mean, error = mean_and_error(ours)
-    return "; ".join(title for title, values in peers.items() if np.mean(values) > mean + error) or "none"
+    return "; ".join(title for title, peer in peers.items() if peer.mean > ours.mean + ours.error) or "none"
 
 
 def objectives_table(store: Store, budgets: dict[str, int]) -> str:
+    """A peer with no stored runs is shown by its published mean."""
     rows = []
     for name, trials in budgets.items():
         task = EXAMPLES[name]
-        ours = retested(store, OURS, name, trials, "certificate")
-        peers = {title: retested(store, method, name, trials, kind) for title, method, kind in PEER_COLUMNS}
-        cells = [cell(values, task.unit, task.digits) for values in (ours, *peers.values())]
-        rows.append([task.title, str(trials), *cells, verdict(ours, peers)])
+        ours = Figure.of(retested(store, OURS, name, trials, "certificate"))
+        peers = {
+            title: Figure.of(retested(store, method, name, trials, kind))
+            or published_figure(f"objectives/{name}/{trials}", f"{method}/{kind}")
+            for title, method, kind in PEER_COLUMNS
+        }
+        cells = [figure.text(task.digits, task.unit) for figure in (ours, *peers.values())]
+        rows.append([task.title, str(trials), *cells, losses(ours, peers)])
     return table(["objective", "trials", "`CGPSearcher()`", *(c[0] for c in PEER_COLUMNS), "loses to"], rows)
 
 
@@ -103,23 +108,16 @@ def prefix(method: str, name: str, trials: int) -> str:
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description="Run what is not stored yet, then print the table.")
-    parser.add_argument("--tasks", nargs="+", choices=list(EXAMPLES), default=list(EXAMPLES))
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
-    parser.add_argument("--trials", type=int, help="default: each task's own budget")
-    parser.add_argument("--seeds", type=int, default=SEEDS, help="0 only prints; default: %(default)s")
-    parser.add_argument("--first-seed", type=int, default=FIRST_SEED, help="default: %(default)s")
-    parser.add_argument("--results", type=Path, default=DEFAULT_FOLDER, help="default: %(default)s")
-    parser.add_argument("--jobs", type=int, default=1, help="processes to use; default: %(default)s")
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=[OURS], help="default: ours")
+    parser.add_argument("--trials", type=positive, help="default: each task's own budget")
+    add_run_options(parser, SEEDS, FIRST_SEED)
     args = parser.parse_args(argv)
-    if args.trials is not None and args.trials < 1:
-        parser.error(f"--trials is {args.trials}. Use 1 or more.")
-    store, seeds = Store(args.results), range(args.first_seed, args.first_seed + args.seeds)
-    budgets = {name: args.trials or EXAMPLES[name].trials for name in args.tasks}
-    failed = run_jobs(objective_jobs(budgets, args.methods, seeds), store, args.jobs)
-    print(objectives_table(store, budgets))
-    if failed:
-        print(f"{len(failed)} runs failed: {', '.join(failed)}", file=sys.stderr)
-    return 1 if failed else 0
+    seeds = range(args.first_seed, args.first_seed + args.seeds)
+    names = chosen_tasks(parser, args.tasks, list(EXAMPLES))
+    budgets = {name: args.trials or EXAMPLES[name].trials for name in names}
+    status = run_missing(objective_jobs(budgets, args.methods, seeds), args)
+    print(objectives_table(Store(args.results), budgets), FOOTNOTE, sep="\n\n")
+    return status
 
 
 if __name__ == "__main__":

@@ -3,8 +3,9 @@
 import contextlib
 import io
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 from benchmarks.comparison import peer_runs
@@ -17,7 +18,7 @@ from cgp_ray import CertificateStopper, CGPSearcher
 
 # By name: the variant, and the number of simulated workers.
 METHODS = {"cgp": ("auto", 1), "cgp-8": ("auto", 8), "cgp-32": ("auto", 32), "estimated": ("adaptive", 1)}
-COST_TASK = "hartmann6@0.1"
+COST, COST_TASK = "cost", "hartmann6@0.1"
 COST_SEEDS = 3
 
 
@@ -82,15 +83,24 @@ def cost_run(seed: int) -> Record:
     return {"seed": seed, "ours": time.process_time() - began, "theirs": theirs}
 
 
-def our_jobs(store: Store, tables: Path | None, seeds: int, first_seed: int) -> Iterator[Job]:
-    """Every run of ours, seed by seed. The peers' runs must be in `store` first."""
-    searched, stopped = search_tasks(tables), stopping_tasks(tables)
-    for seed in range(first_seed, first_seed + seeds):
-        for method, (variant, _) in METHODS.items():
-            for task in dict.fromkeys([*stopped, *(searched if variant == "auto" else [])]):
+def our_jobs(
+    methods: Sequence[str], tasks: Sequence[str], seeds: range, tables: Path | None
+) -> Iterator[Job]:
+    """The runs of those `methods` that are ours, seed by seed."""
+    stopped = stopping_tasks(tables)
+    for seed in seeds:
+        for method in (method for method in METHODS if method in methods):
+            for task in (task for task in tasks if METHODS[method][0] == "auto" or task in stopped):
                 yield Job(f"search/{method}/{task}/{seed}", partial(our_run, method, task, seed, tables))
-        for key in (f"{peer}/{task}/{seed}" for peer in PEERS for task in searched):
-            if f"search/{key}" in store:
-                yield Job(f"through/{key}", partial(through_our_model, f"search/{key}", store, tables))
-        if seed < first_seed + COST_SEEDS:
+        if COST in methods and COST_TASK in tasks and seed in seeds[:COST_SEEDS]:
             yield Job(f"cost/{seed}", partial(cost_run, seed))
+
+
+def through_jobs(
+    methods: Sequence[str], tasks: Sequence[str], seeds: range, tables: Path | None, store: Store
+) -> Iterator[Job]:
+    """Our model's recommendation from each stored run of those `methods` that are peers."""
+    for seed, peer, task in product(seeds, PEERS, tasks):
+        key = f"{peer}/{task}/{seed}"
+        if peer in methods and f"search/{key}" in store:
+            yield Job(f"through/{key}", partial(through_our_model, f"search/{key}", store, tables))

@@ -16,6 +16,7 @@ FIRST_SEED = 1000
 SEEDS = 20
 SLOW_SEEDS = 10
 SLOW = ("gp", "regret_bound")
+STOPPING = "stoppers"  # the method that runs TPE under the peers' stoppers
 
 SEARCH_FUNCTIONS = tuple(
     f"{name}@0.1" for name in ("needle", "branin", "hartmann6", "levy5", "rosenbrock4", "ackley10")
@@ -82,21 +83,21 @@ def stopping_tasks(tables: Path | None) -> list[str]:
     return [*STOPPING_FUNCTIONS, *(table_names(tables) if tables else [])]
 
 
-def peer_jobs(tables: Path | None, seeds: int = SEEDS, first_seed: int = FIRST_SEED) -> Iterator[Job]:
-    """Every peer run, seed by seed, so that an unfinished benchmark covers the tasks evenly.
-
-    The slow peers run on the first `SLOW_SEEDS` seeds only.
-    """
-    for seed in range(first_seed, first_seed + seeds):
-        skipped = SLOW if seed >= first_seed + SLOW_SEEDS else ()
-        peers = [peer for peer in PEERS if peer not in skipped]
+def peer_jobs(
+    methods: Sequence[str], tasks: Sequence[str], seeds: range, tables: Path | None
+) -> Iterator[Job]:
+    """The runs of those `methods` that are peers, seed by seed. The slow ones get `SLOW_SEEDS` seeds."""
+    searched, stopped = search_tasks(tables), stopping_tasks(tables)
+    for seed in seeds:
+        skipped = () if seed in seeds[:SLOW_SEEDS] else SLOW
+        peers = [peer for peer in PEERS if peer in methods and peer not in skipped]
         stoppers = [stopper for stopper in STOPPERS if stopper not in skipped]
-        for task, trials in search_tasks(tables).items():
-            for peer in peers:
-                run = partial(search_run, peer, task, seed, trials, tables)
+        for task in tasks:
+            for peer in peers if task in searched else ():
+                run = partial(search_run, peer, task, seed, searched[task], tables)
                 yield Job(f"search/{peer}/{task}/{seed}", run)
-        for task in stopping_tasks(tables):
-            yield Job(f"stopping/tpe/{task}/{seed}", partial(stopping_run, stoppers, task, seed, tables))
+            if STOPPING in methods and task in stopped:
+                yield Job(f"stopping/tpe/{task}/{seed}", partial(stopping_run, stoppers, task, seed, tables))
 
 
 @cache

@@ -52,3 +52,15 @@ def mean(values: Sequence[float]) -> float:
 
 def number(value: float, form: str = ".3f") -> str:
     return NOT_RUN if math.isnan(value) else f"{value:{form}}"
+
+
+def geometric_mean(values: Iterable[float]) -> float:
+    """NaN for no values."""
+    return math.exp(mean([math.log(max(value, 1e-12)) for value in values]))
+
+
+def target_row(
+    title: str, value: float, form: str = ".2f", *, most: float = math.inf, least: float = -math.inf
+) -> list[str]:
+    """A figure beside its bound, which is `most` or `least`."""
+    return [title, number(value, form), verdict(value, most=most, least=least, form=form)]

@@ -70,7 +70,9 @@ def run_jobs(jobs: Iterable[Job], store: Store, processes: int = 1) -> list[str]
         The keys of the jobs that failed.
     """
     pending = [job for job in jobs if job.key not in store]
-    failed = []
+    failed: list[str] = []
+    if not pending:
+        return failed
     with _one_thread_in_children():
         pool = ProcessPoolExecutor(processes, mp_context=multiprocessing.get_context("spawn"))
         try:

@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks import objectives
 from benchmarks.comparison import our_runs, peer_runs
 from benchmarks.harness.store import Job, Record, Store
-from benchmarks.high_dimensions import run as high_dimensions
+from benchmarks.high_dimensions.runs import ROVER, TRIALS, search_run
 from benchmarks.paper.arms import Arm, arm_run
 from benchmarks.peers.baselines import BASELINES
 from benchmarks.peers.samplers import PEERS, Trace
@@ -25,7 +25,6 @@ from benchmarks.tasks.rover import rover_task
 Method = str | Arm  # a peer, a baseline, `DEFAULT` or a variant
 
 DEFAULT = objectives.OURS
-ROVER = high_dimensions.ROVER
 _SHARED_ON_ROVER = {DEFAULT: "ours", "cmaes": "cmaes", "turbo": "turbo"}
 _TOO_SLOW_TO_WARM_UP = ("hebo", "saasbo")
 
@@ -48,7 +47,7 @@ class Series:
 def usual_trials(name: str) -> int:
     if name in EXAMPLES:
         return EXAMPLES[name].trials
-    return high_dimensions.TRIALS if name == ROVER else peer_runs.FUNCTION_TRIALS
+    return TRIALS if name == ROVER else peer_runs.FUNCTION_TRIALS
 
 
 def series(method: Method, name: str, trials: int) -> Series:
@@ -63,7 +62,7 @@ def series(method: Method, name: str, trials: int) -> Series:
             run = partial(peer_runs.search_run, method, name, trials=trials)
             return Series(f"search/{method}/{name}", run, _peer_regret)
     if name == ROVER and trials == usual_trials(name) and (shared := _SHARED_ON_ROVER.get(str(method))):
-        run = partial(high_dimensions.search_run, shared, name)
+        run = partial(search_run, shared, name)
         return Series(f"high_dimensions/{shared}/{name}", run, lambda record: record["estimated"])
     run = partial(own_run, method, name, trials)
     return Series(f"paper/{method}/{name}/{trials}", run, lambda record: record["score"])

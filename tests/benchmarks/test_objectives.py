@@ -52,7 +52,7 @@ def test_the_table_names_the_peers_that_win_by_more_than_our_standard_error(tmp_
     lander, ant = objectives.objectives_table(store, {"lander": 200, "ant": 300}).splitlines()[2:]
     assert "| 100 ± 10 (2) |" in lander
     assert lander.endswith("| CMA-ES, best trial |")
-    assert ant.count("not run") == 6
+    assert ant.count("not run") == 2 and "| 3.7 ± 0.3 (20)†" in ant
 
 
 def test_a_single_run_is_shown_without_an_error_bar():

@@ -14,11 +14,13 @@ from ray.tune import Callback
 from ray.tune.experiment import Trial
 from ray.tune.search import Searcher
 
-from cgp_ray.certificate.certificate import FILE_NAME, KIND, Certificate
+from cgp_ray.certificate import file
+from cgp_ray.certificate.certificate import Certificate, workings_of
+from cgp_ray.certificate.file import FILE_NAME, KIND
 from cgp_ray.certificate.tensorboard import Curves
-from cgp_ray.searcher import CGPSearcher, unwrap
+from cgp_ray.searcher import RUNNING, CGPSearcher, token_of, unwrap
 from cgp_ray.storage import files
-from cgp_ray.study import link
+from cgp_ray.tune_internals import Folders
 
 _REST = 20  # after each update, wait this many times as long as it took
 
@@ -42,13 +44,13 @@ class CertificateCallback(Callback):
 
     def __init__(self, searcher: Searcher) -> None:
         self._searcher = unwrap(searcher)
-        self._token = self._searcher._tokens[0]
+        self._token = token_of(searcher)
         self._begin()
 
     @property
     def searcher(self) -> CGPSearcher:
         """The searcher that is really running: after ``Tuner.restore``, a copy of the one passed in."""
-        self._searcher = link.find(self._token) or self._searcher
+        self._searcher = RUNNING.find(self._token) or self._searcher
         return self._searcher
 
     @classmethod
@@ -66,10 +68,10 @@ class CertificateCallback(Callback):
         CertificateCallback._latest = self
 
     def on_step_begin(self, iteration: int, trials: list[Trial], **info: Any) -> None:
-        if trials and trials[-1].storage and not self._fields:
+        if trials and not self._fields and (folders := Folders.of(trials[-1])):
             # A restore copies the old certificate to Tune's staging folder, from where each of its
             # uploads would put it back over ours.
-            Path(trials[-1].storage.experiment_driver_staging_path, FILE_NAME).unlink(missing_ok=True)
+            Path(folders.staging, FILE_NAME).unlink(missing_ok=True)
 
     def on_trial_result(
         self, iteration: int, trials: list[Trial], trial: Trial, result: dict[str, Any], **info: Any
@@ -94,7 +96,12 @@ class CertificateCallback(Callback):
             self._update(trials, last=True)
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_curves": None}
+        return {"version": files.VERSION, "searcher": self._searcher, "token": self._token}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        files.check_version(state["version"])
+        self._searcher, self._token = state["searcher"], state["token"]
+        self._begin()
 
     def _begin(self) -> None:
         self._fields: dict[str, Any] = {}
@@ -105,8 +112,9 @@ class CertificateCallback(Callback):
         began = time.monotonic()
         certificate = self.searcher.certificate()
         self._fields, self._stale = _fields(certificate), False
-        if certificate._record is not None and certificate._record.trials:
-            self._store(certificate, trials[-1].storage, last=last)
+        workings, folders = workings_of(certificate), Folders.of(trials[-1])
+        if workings and workings.record.trials and folders:
+            self._store(certificate, folders, last=last)
         elif last:  # and an earlier run's certificate is left as it is
             warnings.warn(
                 "This CertificateCallback's searcher suggested no trial, so there is no certificate. "
@@ -115,12 +123,16 @@ class CertificateCallback(Callback):
             )
         self._due = time.monotonic() + _REST * (time.monotonic() - began)
 
-    def _store(self, certificate: Certificate, storage: Any, *, last: bool) -> None:
-        path = posixpath.join(storage.experiment_fs_path, FILE_NAME)
+    def _store(self, certificate: Certificate, folders: Folders, *, last: bool) -> None:
+        path = posixpath.join(folders.stored, FILE_NAME)
         try:
-            self._curves = self._curves or Curves(storage)
+            self._curves = self._curves or Curves(folders.filesystem, folders.stored, folders.staging)
             self._curves.add(certificate.n_trials, self._fields)
-            _write(storage.storage_filesystem, path, files.encode(KIND, certificate._to_json()))
+            _write(
+                folders.filesystem,
+                path,
+                files.encode(KIND, file.to_json(certificate, workings_of(certificate))),
+            )
         except Exception as error:  # a storage driver may raise anything, and the trials matter more
             self._stale = True
             if last or not self._warned:

@@ -8,10 +8,10 @@ from typing import Any
 from ray.tune import Stopper
 from ray.tune.search import Searcher
 
-from cgp_ray.record.settings import number
 from cgp_ray.record.target import Target
-from cgp_ray.searcher import CGPSearcher, unwrap
-from cgp_ray.study import link
+from cgp_ray.searcher import RUNNING, CGPSearcher, study_of, token_of
+from cgp_ray.storage import files
+from cgp_ray.study.study import Study
 from cgp_ray.tune_internals import TuneRun
 
 _WRONG_SEARCHER = (
@@ -46,49 +46,46 @@ class CertificateStopper(Stopper):
         volume: float | None = None,
         drain: bool = False,
     ) -> None:
-        ours = unwrap(searcher)
-        if epsilon is None and volume is None:
-            raise ValueError("Give epsilon, the gap at which to stop, in the metric's units (or volume).")
-        if epsilon is not None:
-            epsilon = number("epsilon", epsilon, "a gap in the metric's units, 0 or more")
-        if volume is not None:
-            volume = number("volume", volume, "a share of the space between 0 and 1", 1e-300, 1 - 1e-12)
-        if not isinstance(drain, bool):
-            raise TypeError(f"drain must be True or False, not {drain!r:.80}.")
-        self._target = Target(epsilon, basis, volume, drain)
-        self._token = ours._aim_at(self._target)
-        self._is_copy = False
-        self._warned = False
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _is_copy=True)
+        study = study_of(searcher)
+        self._target = Target.checked(epsilon, basis, volume, drain)
+        study.aim_at(self._target)
+        self._token = token_of(searcher)
+        self._is_copy = self._warned = False
 
     def __call__(self, trial_id: str, result: dict[str, Any]) -> bool:
         """Never stops a single trial."""
-        live = self._searcher()
-        if live is not None:
-            live._notice(trial_id, result)
-        if not (live and live._experiment.suggested) and not self._warned:
+        study = self._study()
+        if study is not None:
+            study.glimpse(str(trial_id), result)
+        if not (study and study.experiment.suggested) and not self._warned:
             self._warned = True
             warnings.warn(_WRONG_SEARCHER, stacklevel=2)
         return False
 
     def stop_all(self) -> bool:
-        live = self._searcher()
-        return live is not None and live._should_stop(self._target_for(live))
+        study = self._study()
+        return study is not None and study.should_stop(self._meant(study))
 
-    def _searcher(self) -> CGPSearcher | None:
-        """The searcher that is really running. The wrong one is an error, before trials are paid for."""
+    def __getstate__(self) -> files.Document:
+        return {"version": files.VERSION, "token": self._token, "target": self._target.to_json()}
+
+    def __setstate__(self, state: files.Document) -> None:
+        files.check_version(state["version"])
+        self._token, self._target = state["token"], Target.checked(**state["target"])
+        self._is_copy, self._warned = True, False
+
+    def _meant(self, study: Study) -> Target:
+        return study.aim.meant_by(self._target) if self._is_copy else self._target
+
+    def _study(self) -> Study | None:
+        """That of the running searcher. The wrong one is an error, before trials are paid for."""
         run = TuneRun.current()
         if run and isinstance(run.searcher, CGPSearcher):
-            if not self._is_copy and self._token not in run.searcher._tokens:
+            study = study_of(run.searcher)
+            if not self._is_copy and self._token not in study.tokens:
                 raise ValueError(_WRONG_SEARCHER)
-            return run.searcher
+            return study
         if run and type(run.searcher).__module__.startswith("ray."):
             raise ValueError(_WRONG_SEARCHER)
-        return link.find(self._token)
-
-    def _target_for(self, live: CGPSearcher) -> Target:
-        """``tune.run(resume=True)`` runs the snapshot's stopper, but the user means the new one."""
-        replaced = self._is_copy and self._target not in live._targets
-        return (live._target if replaced else None) or self._target
+        searcher = RUNNING.find(self._token)
+        return None if searcher is None else study_of(searcher)

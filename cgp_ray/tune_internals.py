@@ -1,20 +1,25 @@
-"""What Tune knows about the running experiment and has no interface to tell a searcher.
+"""Everything that reads what Ray does not promise.
 
 Given no config, Tune passes on neither the metric nor the budget. It never says that a run is over, which
 trials it dropped on a resume, or what its placeholders stand for. All that is in the frame of ``tune.run``
-(which ``Tuner`` calls too), and this is the only module that reads it. Should a later Ray rename
-something, there is no ``TuneRun``, and the searcher works as it does when driven by hand.
+(which ``Tuner`` calls too). Should a later Ray rename something, there is no ``TuneRun``, and the searcher
+works as it does when driven by hand.
 """
 
 from __future__ import annotations
 
 import inspect
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
+import pyarrow.fs
+from ray.tune import ExperimentAnalysis, ResultGrid
+from ray.tune.experiment import Trial
 from ray.tune.search import ConcurrencyLimiter
 
 from cgp_ray.space.placeholders import OBJECT
+from cgp_ray.study.warm_start import Earlier
 
 _NAMES = ("all_start", "experiments", "metric", "mode", "placeholder_resolvers", "search_alg")
 
@@ -88,10 +93,54 @@ class TuneRun:
 
 
 def objects_behind_placeholders() -> dict[str, Any]:
-    """The object behind each placeholder of the current run.
-
-    Without them ``best_config`` would hold placeholders, and ``points_to_evaluate`` could not name an object.
-    """
+    """Without them ``best_config`` would hold placeholders, and a starting point could not name an object."""
     run = TuneRun.current()
     resolvers = run.placeholders() if run else []
     return {each.hash: each.resolve() for each in resolvers if getattr(each, "TOKEN", "") == OBJECT}
+
+
+@dataclass(frozen=True)
+class Folders:
+    """Where an experiment is stored, and the local folder that Tune keeps copying there."""
+
+    filesystem: pyarrow.fs.FileSystem
+    stored: str
+    staging: str
+
+    @classmethod
+    def of(cls, trial: Trial) -> Folders | None:
+        storage = trial.storage
+        if storage is None:
+            return None
+        return cls(
+            storage.storage_filesystem, storage.experiment_fs_path, storage.experiment_driver_staging_path
+        )
+
+
+def earlier_trials(source: Any) -> list[Earlier]:
+    """The trials of an earlier experiment, in the order they were suggested."""
+    if isinstance(source, ResultGrid):
+        source = source._experiment_analysis
+    if isinstance(source, ExperimentAnalysis):
+        source = source.trials
+    trials = [source] if isinstance(source, Trial) else source
+    if not isinstance(trials, (list, tuple)) or not all(isinstance(each, Trial) for each in trials):
+        raise TypeError(
+            f"Give a Trial, a list of them, or what tune.run or fit returned, not {source!r:.80}."
+        )
+    trials = sorted(trials, key=_number_in_experiment)  # a resume lists them by when they ended
+    return [
+        Earlier(
+            each.trial_id,
+            each.config,
+            each.last_result,
+            each.status == Trial.ERROR,
+            each.status == Trial.TERMINATED,
+        )
+        for each in trials
+    ]
+
+
+def _number_in_experiment(trial: Trial) -> int:
+    head = str(trial.experiment_tag).partition("_")[0]
+    return int(head) if head.isdecimal() else 0

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
-from dataclasses import replace
 
 from cgp_ray.certificate.certificate import Certificate
-from cgp_ray.certificate.words import notes as wording
+from cgp_ray.certificate.words import notes
+from cgp_ray.certificate.workings import Workings
 from cgp_ray.record.record import Problem, Record
-from cgp_ray.record.target import TARGET
 from cgp_ray.space.narrowing import region_ranges
-from cgp_ray.study.search import Study
 from searchers.certifier import Certifier
 from searchers.claim import ESTIMATED, MODEL, PROVEN, Claim
 from searchers.diagnostics.forecast import blocking_failure
@@ -22,20 +19,11 @@ from searchers.evidence.trials import OK
 _FLAT = 24  # equal results, past which a flat start is worth a remark
 
 
-def issue(study: Study, basis: str, reason: str | None, epsilon: float | None) -> Certificate:
-    """The certificate of a search as it stands."""
-    made = certify(study.record(), study.optimizer.certifier, study.optimizer.claim(basis))
-    said = made.notes
-    if reason == TARGET and epsilon is not None and made.gap > epsilon:
-        reason, said = None, (*said, wording.STOPPED_ON_ANOTHER_GAP)
-    unused = dict(Counter(made.unused) + study.ignored)
-    return replace(made, unused=unused, reason=reason, epsilon=epsilon, notes=said)
-
-
 def certify(record: Record, certifier: Certifier, claim: Claim) -> Certificate:
     """All of a certificate that follows from a record. ``certifier`` must hold that record's trials."""
     problem, evidence = record.problem, certifier.evidence
     low, high = sorted(float(problem.sign * bound + 0.0) for bound in claim.interval)
+    corners = None if claim.region is None else (claim.region[0].copy(), claim.region[1].copy())
     return Certificate(
         gap=float(claim.gap),
         basis=claim.basis,
@@ -50,32 +38,29 @@ def certify(record: Record, certifier: Certifier, claim: Claim) -> Certificate:
         n_results=evidence.n_results,
         unused={key: n for key, n in evidence.outcomes.items() if key != OK and n > 0},
         refuted=certifier.contradiction(certifier.footing(claim.basis)) is not None,
-        notes=tuple(notes(problem, certifier, claim)),
-        _record=record,
-        _row=claim.row,
-        _corners=None if claim.region is None else (claim.region[0].copy(), claim.region[1].copy()),
-        _live=claim,
+        notes=tuple(_notes(problem, certifier, claim)),
+        _workings=Workings(record, claim.basis, float(claim.gap), claim.row, corners, claim),
     )
 
 
-def notes(problem: Problem, certifier: Certifier, claim: Claim) -> list[str]:
+def _notes(problem: Problem, certifier: Certifier, claim: Claim) -> list[str]:
     """What a reader must know besides the figures."""
     evidence, basis, said = certifier.evidence, certifier.footing(claim.basis), []
     if found := certifier.contradiction(basis):
-        said.append(wording.refutation(found, problem, evidence.points))
+        said.append(notes.refutation(found, problem, evidence.points))
     elif basis == ESTIMATED:
-        said.append(wording.learned(certifier))
+        said.append(notes.learned(certifier))
     if basis != PROVEN and evidence.assumptions.noise is None and looks_exact(evidence):
-        said.append(wording.taken_as_exact(evidence))
+        said.append(notes.taken_as_exact(evidence))
     if math.isinf(claim.gap) and evidence.n_results >= _FLAT and evidence.extremes[0] == evidence.extremes[1]:
-        said.append(wording.all_equal(evidence.n_results))
-    said += wording.normal_ranges(problem.space)
+        said.append(notes.all_equal(evidence.n_results))
+    said += notes.normal_ranges(problem.space)
     if basis == MODEL:
         failures = FailureMap.of(evidence)
         if failures.failing(failures.points[failures.strikes > 0][-200:]).any():
-            said.append(wording.FAILURES_LEFT_OUT)
+            said.append(notes.FAILURES_LEFT_OUT)
         if evidence.n_results and evidence.space.size > 1 and (n := certifier.surrogate.model().left_out):
-            said.append(wording.diverged_left_out(n))
+            said.append(notes.diverged_left_out(n))
     elif not found and (point := blocking_failure(certifier, claim)) is not None:
-        said.append(wording.failures_keep_open(problem.space, point))
+        said.append(notes.failures_keep_open(problem.space, point))
     return said

@@ -12,17 +12,18 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from pyarrow.fs import FileSystem
 from tensorboardX import SummaryWriter
 
 _RUN = "certificate"
 
 
 class Curves:
-    """Writes to the folder that Tune keeps copying to ``storage``, a trial's ``StorageContext``."""
+    """Writes to ``staging``, the folder that Tune keeps copying to ``stored``."""
 
-    def __init__(self, storage: Any) -> None:
-        self._storage = storage
-        self._folder = Path(storage.experiment_driver_staging_path, _RUN)
+    def __init__(self, filesystem: FileSystem, stored: str, staging: str) -> None:
+        self._filesystem, self._stored = filesystem, stored
+        self._folder = Path(staging, _RUN)
         self._writer = SummaryWriter(str(self._folder), flush_secs=10)
         self._step = -1
 
@@ -35,8 +36,8 @@ class Curves:
 
     def close(self) -> None:
         """Tune has made its last copy by now, so this makes one more."""
-        filesystem = self._storage.storage_filesystem
-        folder = posixpath.join(self._storage.experiment_fs_path, _RUN)
+        filesystem = self._filesystem
+        folder = posixpath.join(self._stored, _RUN)
         try:
             self._writer.close()
             filesystem.create_dir(folder)

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from cgp_ray.certificate.certificate import Certificate, claim_of
+from cgp_ray.certificate.certificate import Certificate, workings_of
 from cgp_ray.certificate.issue import certify
+from cgp_ray.certificate.workings import Workings, claim_of
 from cgp_ray.record import target
 from cgp_ray.record.record import Record
 from cgp_ray.space.parameters import Choice
@@ -43,31 +44,34 @@ class Verdict:
 
 def verify(stored: Certificate) -> Verdict:
     """A claim weaker than the results allow, with a larger gap or a wider interval, still follows."""
-    record = stored._record
-    if record is None:
+    workings = workings_of(stored)
+    if workings is None:
         fresh = Certificate(basis=stored.basis, delta=stored.delta, metric=stored.metric, mode=stored.mode)
         faults = []
     else:
         with one_thread():
-            certifier = record.certifier()
-            fresh = certify(record, certifier, _best_case(certifier, stored))
-        faults = list(_misplaced_values(record))
+            certifier = workings.record.certifier()
+            claim = _best_case(certifier, workings)
+            fresh = certify(workings.record, certifier, claim)
+        faults = list(_misplaced_values(workings.record))
+        if workings.row != claim.row:
+            faults.append(f"best_point is {workings.row}, but the record's claim is about point {claim.row}.")
     faults += [*_figures(stored, fresh), *_reason(stored, fresh)]
     ending = {} if faults else {"reason": stored.reason, "epsilon": stored.epsilon}
     return Verdict(faults, replace(fresh, **ending), list(_unchecked(stored, fresh)))  # type: ignore[arg-type]
 
 
-def _best_case(certifier: Certifier, stored: Certificate) -> Claim:
+def _best_case(certifier: Certifier, stored: Workings) -> Claim:
     """The claim from the record, about the stored config if it can be, bounded as finely as needed."""
-    basis, row = stored.basis, stored._row
-    claim = claim_of(certifier, basis, stored._corners, row)
+    basis, row = stored.basis, stored.row
+    claim = claim_of(certifier, basis, stored.corners, row)
     if basis == MODEL or row != claim.row or certifier.contradiction(basis):
         return claim
     if claim.gap <= stored.gap:
         return claim
     goal = stored.gap + _allowance(stored.basis, stored.gap, claim.estimate) / 2
     if basis == LOCAL:
-        finer = certifier.local_claim(stored._corners, goal)
+        finer = certifier.local_claim(stored.corners, goal)
     else:
         finer = certifier.bounds(basis).claim(basis, row=row, target=goal, work=20 * WORK)
     return finer if finer.gap < claim.gap else claim
@@ -88,8 +92,6 @@ def _figures(stored: Certificate, fresh: Certificate) -> Iterator[str]:
     allowed = _allowance(stored.basis, size, fresh.estimate)
     if stored.gap + _allowance(stored.basis, stored.gap, fresh.estimate) < fresh.gap:
         yield f"gap is {stored.gap:.6g} ({stored.basis}), but the record supports only {fresh.gap:.6g}."
-    if stored._row != fresh._row:
-        yield f"best_point is {stored._row}, but the record's claim is about point {fresh._row}."
     for key in ("best_config", "region"):
         if not _alike(to_json(getattr(stored, key)), to_json(getattr(fresh, key))):
             yield differs(key)
@@ -133,14 +135,16 @@ def _misplaced_values(record: Record) -> Iterator[str]:
 
 
 def _reason(stored: Certificate, fresh: Certificate) -> Iterator[str]:
-    reason, record = stored.reason, stored._record
+    reason, workings = stored.reason, workings_of(stored)
     if reason == target.TARGET and not stored.gap <= (math.inf if stored.epsilon is None else stored.epsilon):
         yield f"reason is 'target', but the gap {stored.gap:.6g} is above epsilon, {stored.epsilon:g}."
     elif reason == target.TARGET and math.isinf(fresh.gap):
         yield "reason is 'target', but the record supports no gap at all."
     elif reason == target.FAILING and fresh.n_results:
         yield f"reason is 'failing', but {fresh.n_results} trials gave a usable result."
-    elif reason == target.EXHAUSTED and (record is None or math.isinf(record.problem.space.core.size)):
+    elif reason == target.EXHAUSTED and (
+        workings is None or math.isinf(workings.record.problem.space.core.size)
+    ):
         yield "reason is 'exhausted', but the space has no end of configs."
 
 

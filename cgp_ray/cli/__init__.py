@@ -1,5 +1,5 @@
 """The ``cgp-ray`` command."""
 
-from cgp_ray.cli.commands import main
+from cgp_ray.cli.parser import main
 
 __all__ = ["main"]

@@ -5,12 +5,15 @@ from __future__ import annotations
 import warnings
 from pathlib import Path
 
-from cgp_ray.certificate.certificate import FILE_NAME, Certificate
-from cgp_ray.searcher import CGPSearcher
+from cgp_ray.certificate.certificate import Certificate
+from cgp_ray.certificate.file import FILE_NAME
+from cgp_ray.record.settings import Settings
 from cgp_ray.storage import files
+from cgp_ray.study.setup import Setup
+from cgp_ray.study.study import Study
 
 _STATE = "searcher"
-_STATE_FILES = (CGPSearcher.CKPT_FILE_TMPL.format("*"), "searcher.json")  # Tune's, and run_tasks's
+_STATE_FILES = ("searcher-state-*.pkl", "searcher.json")  # Tune's, and run_tasks's
 
 
 def find(given: str) -> tuple[Path, Certificate]:
@@ -50,9 +53,9 @@ def _read(path: Path) -> Certificate:
     except files.OtherFormat as error:
         if error.found != f"cgp_ray.{_STATE}":
             raise
-    searcher = CGPSearcher()
-    searcher.restore(path)
-    return searcher.certificate()
+    study = Study(Setup(Settings(), None, None, None), [])
+    study.restore(path)
+    return study.certificate()
 
 
 def _warn_if_behind(certificate: Certificate, state: Path) -> None:

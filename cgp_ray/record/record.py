@@ -55,7 +55,7 @@ class Record:
         certifier.replay(self.points, self.trials)
         return certifier
 
-    def to_json(self) -> Document:
+    def to_json(self, *, live: bool = False) -> Document:
         problem = self.problem
         trials = [
             {
@@ -71,7 +71,7 @@ class Record:
             "metric": problem.metric,
             "mode": problem.mode,
             "settings": problem.settings.to_json(),
-            "space": problem.space.to_json(),
+            "space": problem.space.to_json(live=live),
             "points": self.points.tolist(),
             "trials": trials,
         }

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
-from searchers.claim import MODEL, PROVEN
-from searchers.diagnostics.volume import active_volume
-from searchers.optimizer import Optimizer
-from searchers.threads import one_thread
+from cgp_ray.record.settings import number
+from cgp_ray.storage.files import Document
 
 # Why a run ended.
 TARGET, VOLUME, EXHAUSTED, BUDGET, TIME, FAILING = (
@@ -21,9 +19,6 @@ TARGET, VOLUME, EXHAUSTED, BUDGET, TIME, FAILING = (
 )
 REASONS = (TARGET, VOLUME, EXHAUSTED, BUDGET, TIME, FAILING)
 
-# Trials that must have ended, beyond one for each that is running, for the model to stop a run.
-_FOLLOW_UPS = 24
-
 
 @dataclass(frozen=True)
 class Target:
@@ -34,6 +29,21 @@ class Target:
     volume: float | None = None
     drain: bool = False
 
+    @classmethod
+    def checked(cls, epsilon: Any, basis: Any, volume: Any, drain: Any) -> Target:
+        if epsilon is None and volume is None:
+            raise ValueError("Give epsilon, the gap at which to stop, in the metric's units (or volume).")
+        if epsilon is not None:
+            epsilon = number("epsilon", epsilon, "a gap in the metric's units, 0 or more")
+        if volume is not None:
+            volume = number("volume", volume, "a share of the space between 0 and 1", 1e-300, 1 - 1e-12)
+        if not isinstance(drain, bool):
+            raise TypeError(f"drain must be True or False, not {drain!r:.80}.")
+        return cls(epsilon, basis, volume, drain)
+
+    def to_json(self) -> Document:
+        return asdict(self)
+
 
 @dataclass(frozen=True)
 class Ending:
@@ -41,43 +51,3 @@ class Ending:
 
     reason: str
     basis: str
-
-
-class Watch:
-    """Checks one target against one optimiser, at no cost while no trial has ended."""
-
-    def __init__(self, target: Target, optimizer: Optimizer) -> None:
-        self.target = target
-        self.optimizer = optimizer
-        self._ended = 0
-        self._verdict: Ending | None = None
-        self._next_volume = 1
-
-    def check(self) -> Ending | None:
-        evidence = self.optimizer.evidence
-        ended = len(evidence.trials) - len(evidence.running)
-        if ended != self._ended:
-            self._verdict, self._ended = self._judge(), ended
-        return self._verdict
-
-    def _judge(self) -> Ending | None:
-        target, optimizer = self.target, self.optimizer
-        basis = target.basis or optimizer.default_basis
-        if target.epsilon is not None:
-            for each in dict.fromkeys([PROVEN, basis]):
-                if not (each == MODEL and self._in_first_wave()) and optimizer.meets(target.epsilon, each):
-                    return Ending(TARGET, each)
-        n = optimizer.evidence.n_results
-        if target.volume is not None and n >= self._next_volume:
-            with one_thread():
-                volume = active_volume(optimizer.evidence.space, optimizer.claim(basis))
-            if volume.value + 2 * volume.error <= target.volume:
-                return Ending(VOLUME, basis)
-            self._next_volume = math.ceil(1.05 * n)  # an estimate costs far more than a suggestion
-        return None
-
-    def _in_first_wave(self) -> bool:
-        """With many workers the first trials are all chosen blind, and none has put the model to the test."""
-        evidence = self.optimizer.evidence
-        running = len(evidence.running)
-        return running > 0 and len(evidence.trials) - running < running + _FOLLOW_UPS

@@ -89,14 +89,17 @@ def _decode(data: bytes, kind: str) -> Document:
         other = OtherFormat(f"its format is {found!r:.60}, not 'cgp_ray.{kind}'")
         other.found = found
         raise other
-    if type(document["version"]) not in (int, float):
-        raise ValueError(f"its version is {document['version']!r:.20}, which is not a number")
-    if document["version"] != VERSION:
-        raise ValueError(
-            f"it has format version {document['version']!r:.20} and this release reads version {VERSION}. "
-            "Upgrade cgp_ray"
-        )
+    check_version(document["version"])
     return document
+
+
+def check_version(version: Any) -> None:
+    if type(version) not in (int, float):
+        raise ValueError(f"its version is {version!r:.20}, which is not a number")
+    if version != VERSION:
+        raise ValueError(
+            f"it has format version {version!r:.20} and this release reads version {VERSION}. Upgrade cgp_ray"
+        )
 
 
 def _refuse(text: str) -> NoReturn:

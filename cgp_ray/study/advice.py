@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 import warnings
 
-from cgp_ray.certificate.words import notes as wording
+from cgp_ray.certificate.words import notes
 from cgp_ray.space.search_space import SearchSpace, where
-from cgp_ray.study.search import Study
+from cgp_ray.study.search import Search
 from searchers.claim import PROVEN
 
 
@@ -17,27 +17,27 @@ class Advice:
 
     def on_space(self, space: SearchSpace) -> None:
         if space.sampled_later:
-            self._once("sample_from", wording.sample_from_warning(map(where, space.sampled_later)))
+            self._once("sample_from", notes.sample_from_warning(map(where, space.sampled_later)))
 
     def on_constants(self, changed: list[str]) -> None:
         if changed:
-            self._once("constants", wording.changed_constants_warning(changed))
+            self._once("constants", notes.changed_constants_warning(changed))
 
-    def on_aim(self, study: Study) -> None:
-        declared = study.evidence.assumptions
-        capped = declared.slope or declared.value_range or study.evidence.space.size < math.inf
-        if study.optimizer.aim == PROVEN and not capped:
-            self._once("unprovable", wording.UNPROVABLE_WARNING)
+    def on_aim(self, search: Search) -> None:
+        declared = search.evidence.assumptions
+        capped = declared.slope or declared.value_range or search.evidence.space.size < math.inf
+        if search.optimizer.aim == PROVEN and not capped:
+            self._once("unprovable", notes.UNPROVABLE_WARNING)
 
-    def on_results(self, study: Study, basis: str) -> None:
-        if "refuted" not in self._said and (found := study.optimizer.certifier.contradiction(basis)):
-            self._once("refuted", wording.refutation(found, study.problem, study.evidence.points))
+    def on_results(self, search: Search, basis: str) -> None:
+        if "refuted" not in self._said and (found := search.optimizer.certifier.contradiction(basis)):
+            self._once("refuted", notes.refutation(found, search.problem, search.evidence.points))
 
-    def on_cut_off(self, study: Study, length: float | None) -> None:
-        full_length = study.problem.settings.full_length
+    def on_cut_off(self, search: Search, length: float | None) -> None:
+        full_length = search.problem.settings.full_length
         if full_length is None:
-            self._once("cut off", wording.CUT_OFF_WARNING)
-        elif length is not None and study.evidence.n_results == 0 and len(study.evidence.setbacks) >= 3:
+            self._once("cut off", notes.CUT_OFF_WARNING)
+        elif length is not None and search.evidence.n_results == 0 and len(search.evidence.setbacks) >= 3:
             self._once(
                 "too short",
                 f"No trial has reached full_length={full_length} yet, so none is evidence; the last ended at "

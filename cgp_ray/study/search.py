@@ -1,4 +1,4 @@
-"""One search: the core optimiser, with trials known by Tune's ids and values in the user's sign."""
+"""The trials of a study: the core optimiser, with Tune's ids and values in the user's sign."""
 
 from __future__ import annotations
 
@@ -8,18 +8,24 @@ from dataclasses import replace
 
 import numpy as np
 
+from cgp_ray.certificate.certificate import Certificate
+from cgp_ray.certificate.issue import certify
+from cgp_ray.certificate.words import notes
 from cgp_ray.record.record import Problem, Record
-from cgp_ray.record.target import Ending, Target, Watch
+from cgp_ray.record.target import TARGET, Ending, Target
 from cgp_ray.space.search_space import Config, SearchSpace
 from cgp_ray.storage import limits
 from cgp_ray.storage.files import Document
+from cgp_ray.study.watch import Watch
 from searchers.evidence.trials import ABANDONED, CUT_OFF, OK
 from searchers.space import Array
 
 _SEED_STRIDE = 1_327_217_885  # odd, so 2**31 trials get 2**31 different seeds
+_HOPELESS = 100  # trials without one usable result, after which the run ends
+_BROKEN = 16  # or this many that raised or crashed, which is a bug more often than a bad config
 
 
-class Study:
+class Search:
     """Turns ids into trial numbers, and counts the results that belong to no running trial.
 
     Attributes:
@@ -49,6 +55,13 @@ class Study:
     def is_waiting(self) -> bool:
         """Whether some running trial is sure to be answered."""
         return len(self.evidence.running) > len(self._doubtful)
+
+    @property
+    def is_hopeless(self) -> bool:
+        evidence = self.evidence
+        return evidence.n_results == 0 and (
+            len(evidence.setbacks) >= _HOPELESS or evidence.outcomes["failed"] >= _BROKEN
+        )
 
     def limit_reached(self) -> str | None:
         """The limit that one more trial could break, in words."""
@@ -132,21 +145,34 @@ class Study:
     def abandon_running(self) -> None:
         self._abandon(list(self.evidence.running))
 
-    def afresh(self) -> Study:
-        """A study with the same queue, running trials and random state, and none of the trials that ended."""
-        study = Study(self.problem, None)
-        study.optimizer.rng.bit_generator.state = self.optimizer.rng.bit_generator.state
-        study.queue, study._first_seed = self.queue, self._first_seed
+    def afresh(self) -> Search:
+        """A search with the same queue, running trials and random state, and no trial that ended."""
+        search = Search(self.problem, None)
+        search.optimizer.rng.bit_generator.state = self.optimizer.rng.bit_generator.state
+        search.queue, search._first_seed = self.queue, self._first_seed
         for trial_id, number in self._numbers.items():
             if (row := self.evidence.running.get(number)) is not None:
-                study._numbers[trial_id] = study.optimizer.certifier.start(self.evidence.points[row])
-        study.doubt_running()
-        return study
+                search._numbers[trial_id] = search.optimizer.certifier.start(self.evidence.points[row])
+        search.doubt_running()
+        return search
 
     def check(self, target: Target) -> Ending | None:
         if target not in self._watches:
             self._watches[target] = Watch(target, self.optimizer)
         return self._watches[target].check()
+
+    def certificate(self, basis: str, reason: str | None, epsilon: float | None) -> Certificate:
+        made = certify(self.record(), self.optimizer.certifier, self.optimizer.claim(basis))
+        said = made.notes
+        if reason == TARGET and epsilon is not None and made.gap > epsilon:
+            reason, said = None, (*said, notes.STOPPED_ON_ANOTHER_GAP)
+        unused = dict(Counter(made.unused) + self.ignored)
+        return replace(made, unused=unused, reason=reason, epsilon=epsilon, notes=said)
+
+    def values(self) -> Counter[tuple[bytes, float]]:
+        """How often each point has given each result."""
+        rows, values = self.evidence.results
+        return Counter(zip(map(np.ndarray.tobytes, self.evidence.points[rows]), values.tolist(), strict=True))
 
     def record(self) -> Record:
         return Record(self.problem, self.evidence.points, tuple(self.evidence.trials))
@@ -177,13 +203,13 @@ class Study:
         for number in numbers:
             self._end(number, ABANDONED, None)
 
-    def to_json(self) -> Document:
+    def to_json(self, *, live: bool = False) -> Document:
         optimizer = self.optimizer
         random = optimizer.rng.bit_generator.state
         return {
-            "record": self.record().to_json(),
+            "record": self.record().to_json(live=live),
             "ids": self._numbers,
-            "ignored": self.ignored,
+            "ignored": dict(self.ignored),
             "queue": [[None if np.isnan(x) else x for x in point.tolist()] for point in self.queue],
             "first_seed": self._first_seed,
             # As text, since many JSON tools round integers of 128 bits.
@@ -196,22 +222,22 @@ class Study:
         }
 
     @classmethod
-    def from_json(cls, data: Document, record: Record) -> Study:
+    def from_json(cls, data: Document, record: Record) -> Search:
         """``record`` is the one in ``data``, perhaps with other settings or a live space."""
-        study = cls(record.problem, None)
-        optimizer, space = study.optimizer, record.problem.space.core
+        search = cls(record.problem, None)
+        optimizer, space = search.optimizer, record.problem.space.core
         optimizer.certifier.replay(record.points, record.trials)
-        study._numbers = {str(key): range(len(record.trials))[each] for key, each in data["ids"].items()}
-        study.ignored.update({str(key): int(count) for key, count in data["ignored"].items()})
-        study.queue = [np.array(point, dtype=float).reshape(space.dim) for point in data["queue"]]
-        study._first_seed = int(data["first_seed"])
+        search._numbers = {str(key): range(len(record.trials))[each] for key, each in data["ids"].items()}
+        search.ignored.update({str(key): int(count) for key, count in data["ignored"].items()})
+        search.queue = [np.array(point, dtype=float).reshape(space.dim) for point in data["queue"]]
+        search._first_seed = int(data["first_seed"])
         words = {key: int(each) for key, each in data["random"]["state"].items()}
         optimizer.rng.bit_generator.state = {**data["random"], "state": words}
         proposals = data["proposals"]
         if (proposals["variant"], proposals["rule"]) == (optimizer.variant, optimizer.rule_name):
             optimizer.rule.load(proposals)
-        study.doubt_running()
-        return study
+        search.doubt_running()
+        return search
 
     def move_to(self, space: SearchSpace) -> None:
         """Go on with the same parameters in a space that has the live objects."""

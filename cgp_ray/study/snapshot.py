@@ -12,10 +12,10 @@ from cgp_ray.space.values import from_json, to_json
 from cgp_ray.storage import files
 from cgp_ray.study.experiment import Experiment
 from cgp_ray.study.results import Lengths
-from cgp_ray.study.search import Study
+from cgp_ray.study.search import Search
 from cgp_ray.study.warm_start import Given
 
-_KIND = "searcher"
+KIND = "searcher"
 _FIELDS = ("tokens", "experiment", "lengths", "given", "taken", "study")
 
 
@@ -34,38 +34,48 @@ class Snapshot:
     lengths: Lengths
     given: list[Given]
     taken: list[str]
-    study: Study | None
+    search: Search | None
 
     def write(self, path: files.PathLike) -> None:
-        body = {
-            "tokens": self.tokens,
-            "experiment": self.experiment.to_json(),
-            "lengths": self.lengths.to_json(),
-            "given": [to_json(vars(each)) for each in self.given],
-            "taken": self.taken,
-            "study": self.study and self.study.to_json(),
-        }
-        files.write(path, _KIND, {**body, "checksum": _checksum(body)})
+        body = self.to_json()
+        files.write(path, KIND, {**body, "checksum": _checksum(body)})
 
     @classmethod
     def read(cls, path: files.PathLike, adopt: Callable[[Problem], Problem]) -> Snapshot:
-        """``adopt`` turns the saved problem into the one to go on with."""
-        with files.reading(path, _KIND) as data:
-            record = None if data["study"] is None else Record.from_json(data["study"]["record"])
+        with files.reading(path, KIND) as data:
             # The state of a proposal rule can be wrong in ways that would show only many trials later.
             if data["checksum"] != _checksum(data):
+                if data["study"] is not None:
+                    Record.from_json(data["study"]["record"])  # which may be able to say what is wrong
                 raise ValueError("it does not match its checksum, so it was damaged or edited after saving")
-            study = None
-            if record is not None:
-                study = Study.from_json(data["study"], replace(record, problem=adopt(record.problem)))
-            return cls(
-                tokens=[str(token) for token in data["tokens"]],
-                experiment=Experiment.from_json(data["experiment"]),
-                lengths=Lengths.from_json(data["lengths"]),
-                given=[Given(**from_json(each)) for each in data["given"]],
-                taken=[str(each) for each in data["taken"]],
-                study=study,
-            )
+            return cls.from_json(data, adopt)
+
+    def to_json(self, *, live: bool = False) -> files.Document:
+        """With ``live``, the user's objects stay as they are, for pickle to carry."""
+        return {
+            "tokens": self.tokens,
+            "experiment": self.experiment.to_json(),
+            "lengths": self.lengths.to_json(),
+            "given": [to_json(vars(each), live=live) for each in self.given],
+            "taken": self.taken,
+            "study": self.search and self.search.to_json(live=live),
+        }
+
+    @classmethod
+    def from_json(cls, data: files.Document, adopt: Callable[[Problem], Problem]) -> Snapshot:
+        """``adopt`` turns the saved problem into the one to go on with."""
+        search = None
+        if data["study"] is not None:
+            record = Record.from_json(data["study"]["record"])
+            search = Search.from_json(data["study"], replace(record, problem=adopt(record.problem)))
+        return cls(
+            tokens=[str(token) for token in data["tokens"]],
+            experiment=Experiment.from_json(data["experiment"]),
+            lengths=Lengths.from_json(data["lengths"]),
+            given=[Given(**from_json(each)) for each in data["given"]],
+            taken=[str(each) for each in data["taken"]],
+            search=search,
+        )
 
 
 def _checksum(data: files.Document) -> str:

@@ -11,14 +11,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from ray.tune import ExperimentAnalysis, ResultGrid
-from ray.tune.experiment import Trial
 
-from cgp_ray.space.search_space import SearchSpace
+from cgp_ray.space.search_space import SearchSpace, fill
 from cgp_ray.space.values import to_json
 from cgp_ray.storage import limits
 from cgp_ray.study.results import as_outcome, iteration_of, metric_of
-from cgp_ray.study.search import Study
+from cgp_ray.study.search import Search
 from searchers.evidence.trials import ABANDONED, CUT_OFF
 from searchers.space import Array
 
@@ -37,6 +35,17 @@ class Given:
     def fingerprint(self) -> str:
         content = to_json([dict(self.config), self.outcome, self.value])
         return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """A trial of an earlier experiment, as Tune left it."""
+
+    trial_id: str
+    config: Mapping[Any, Any]
+    last_result: Mapping[str, Any]
+    failed: bool
+    ended: bool
 
 
 def not_among(given: Sequence[Given], fingerprints: Sequence[str]) -> list[Given]:
@@ -70,26 +79,23 @@ def from_arguments(points: Any, rewards: Any) -> list[Given]:
     return [Given(source, dict(point), *as_outcome(reward)) for source, point, reward in triples]
 
 
-def from_trials(source: Any, metric: str, full_length: int | None) -> list[Given]:
+def from_point(parameters: Any, value: Any, *, error: bool, pruned: bool) -> Given:
+    if not isinstance(parameters, Mapping):
+        raise TypeError(f"parameters must be a config, as a dict, not {parameters!r:.80}.")
+    outcome = ("failed", None) if error else (CUT_OFF, None) if pruned else as_outcome(value)
+    return Given("the evaluated point", fill(dict(parameters), {}), *outcome)
+
+
+def from_trials(trials: Sequence[Earlier], metric: str, full_length: int | None) -> list[Given]:
     """The trials of an earlier experiment. Without ``full_length``, the longest one sets it."""
-    if isinstance(source, ResultGrid):
-        source = source._experiment_analysis
-    if isinstance(source, ExperimentAnalysis):
-        source = source.trials
-    trials = [source] if isinstance(source, Trial) else source
-    if not isinstance(trials, (list, tuple)) or not all(isinstance(each, Trial) for each in trials):
-        raise TypeError(
-            f"Give a Trial, a list of them, or what tune.run or fit returned, not {source!r:.80}."
-        )
-    trials = sorted(trials, key=_number_in_experiment)  # a resume lists them by when they ended
     lengths = [iteration_of(trial.last_result) for trial in trials]
     full = full_length or max((length or 0 for length in lengths), default=0)
     given = []
     for trial, length in zip(trials, lengths, strict=True):
         outcome, value = as_outcome(metric_of(trial.last_result, metric))
-        if trial.status == Trial.ERROR:
+        if trial.failed:
             outcome, value = "failed", None
-        elif trial.status != Trial.TERMINATED or not trial.last_result.get("done"):
+        elif not trial.ended or not trial.last_result.get("done"):
             outcome, value = ABANDONED, None
         elif length is not None and length < full:
             outcome, value = CUT_OFF, None
@@ -105,11 +111,6 @@ def from_trials(source: Any, metric: str, full_length: int | None) -> list[Given
             stacklevel=3,
         )
     return given
-
-
-def _number_in_experiment(trial: Trial) -> int:
-    head = str(trial.experiment_tag).partition("_")[0]
-    return int(head) if head.isdecimal() else 0
 
 
 def locate(given: Sequence[Given], space: SearchSpace, seed_key: str | None) -> list[tuple[Given, Array]]:
@@ -140,11 +141,11 @@ def locate(given: Sequence[Given], space: SearchSpace, seed_key: str | None) -> 
     return located
 
 
-def apply(given: Sequence[Given], study: Study) -> None:
-    space = study.problem.space
-    located = locate(given, space, study.problem.settings.seed_key)
-    study.add([(point, each.outcome, each.value, each.trial_id) for each, point in located if each.outcome])
+def apply(given: Sequence[Given], search: Search) -> None:
+    space = search.problem.space
+    located = locate(given, space, search.problem.settings.seed_key)
+    search.add([(point, each.outcome, each.value, each.trial_id) for each, point in located if each.outcome])
     for each, point in located:
         space.keep_exact(each.config)
         if each.outcome is None:
-            study.queue.append(point)
+            search.queue.append(point)

@@ -1,22 +1,20 @@
-"""The searcher as ``run_tasks`` uses it: each trial goes to it and to the journal, and can be replayed."""
+"""The study as ``run_tasks`` uses it: each trial goes to it and to the journal, and can be replayed."""
 
 from __future__ import annotations
 
 import functools
 import time
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from cgp_ray.certificate.certificate import Certificate
-from cgp_ray.searcher import CGPSearcher
 from cgp_ray.space.search_space import Config, leaves, where
 from cgp_ray.space.values import to_json
 from cgp_ray.storage.files import Document
-from cgp_ray.study.search import Study
-from cgp_ray.study.warm_start import not_among
+from cgp_ray.study.search import Search
+from cgp_ray.study.study import Study
 from cgp_ray.tasks.journal import Journal
 from cgp_ray.tasks.pool import Ended, Objective
 from searchers.evidence.trials import OK, Trial
@@ -28,41 +26,41 @@ _SNAPSHOT_SHARE = 0.02  # of the driver's time, at most
 class Ledger:
     """Names trials by their place in the searcher's record, so an id means the same after a resume."""
 
-    def __init__(self, searcher: CGPSearcher, journal: Journal | None) -> None:
-        self.searcher = searcher
+    def __init__(self, study: Study, journal: Journal | None) -> None:
+        self.study = study
         self.journal = journal
-        self._first = len(self.study.evidence.trials)  # trials from before this run
+        self._first = len(self.search.evidence.trials)  # trials from before this run
         self._next_snapshot = 0.0
 
     @property
-    def study(self) -> Study:
-        return self.searcher._ready()
+    def search(self) -> Search:
+        return self.study.ready()
 
     @property
     def started(self) -> int:
-        return len(self.study.evidence.trials) - self._first
+        return len(self.search.evidence.trials) - self._first
 
     def open(self, objective: Objective) -> list[tuple[str, Config]]:
         """Take up the run in the journal's folder, if there is one. Returns the trials to run again."""
         if self.journal is None:
             return []
-        self._first = self.journal.claim(_identity(objective, self.study), self._first)
+        self._first = self.journal.claim(_identity(objective, self.search), self._first)
         if self.journal.snapshot.exists():
             self._resume(self.journal)
         self.journal.certificate.unlink(missing_ok=True)  # it would go out of date
         self._snapshot(self.journal)
         again = []
-        for trial_id in map(_id, list(self.study.evidence.running)):
-            config = self.study.start(trial_id)
+        for trial_id in map(_id, list(self.search.evidence.running)):
+            config = self.search.start(trial_id)
             assert config is not None
             again.append((trial_id, config))
         return again
 
     def start(self) -> tuple[str, Config] | None:
         """A new trial, or ``None`` if the searcher wants none now."""
-        evidence = self.study.evidence
+        evidence = self.search.evidence
         trial_id = _id(len(evidence.trials))
-        config = self.searcher.suggest(trial_id)
+        config = self.study.ask(trial_id)
         if not isinstance(config, dict):
             return None
         if self.journal:
@@ -72,9 +70,9 @@ class Ledger:
 
     def finish(self, ended: Ended) -> BaseException | None:
         """Record a trial. Returns what was wrong with it, if it gave no usable result."""
-        problem, error = self.study.problem, ended.error
+        problem, error = self.search.problem, ended.error
         result = ended.returned if isinstance(ended.returned, Mapping) else {problem.metric: ended.returned}
-        self.searcher.on_trial_complete(ended.trial_id, None if error else dict(result), error is not None)
+        self.study.complete(ended.trial_id, None if error else dict(result), error=error is not None)
         trial = self._trial(ended.trial_id)
         if error is None and trial.outcome != OK:
             error = ValueError(
@@ -100,74 +98,52 @@ class Ledger:
 
     def close(self, reason: str | None) -> Certificate:
         """Save everything. ``reason`` is why the run ended, unless the searcher has one of its own."""
-        searcher = self.searcher
-        if reason is not None and searcher._experiment.ending is None:
-            searcher._finish(searcher._ending(self.study, reason))
+        self.study.conclude(reason, by="run_tasks")
         if self.journal:
             self._snapshot(self.journal)
-        certificate = searcher.certificate()
+        certificate = self.study.certificate()
         if self.journal:
             certificate.save(self.journal.certificate)
-        searcher._announce()
         return certificate
 
     def _trial(self, trial_id: str) -> Trial:
-        return self.study.evidence.trials[int(trial_id.removeprefix(_id("")))]
+        return self.search.evidence.trials[int(trial_id.removeprefix(_id("")))]
 
     def _snapshot(self, journal: Journal) -> None:
         began = time.monotonic()
         journal.sync(now=True)
-        self.searcher.save(journal.snapshot)
+        self.study.save(journal.snapshot)
         self._next_snapshot = began + max(_SNAPSHOT_S, (time.monotonic() - began) / _SNAPSHOT_SHARE)
 
     def _resume(self, journal: Journal) -> None:
-        searcher = self.searcher
-        before, own_results = dict(vars(searcher)), _results(self.study)
-        try:
-            searcher._own_points = []  # or restore would add new ones, and renumber the journal's trials
-            searcher.restore(journal.snapshot)
-            searcher._own_points = before["_own_points"]
-            for number in self.study.evidence.running:  # they will be answered, however long it takes
-                self.study.heard_from(_id(number))
-            journal.replay(self._apply)
-            if own_results - _results(self.study) or not_among(searcher._own_points, searcher._taken):
-                raise ValueError(
-                    f"The searcher has results or points_to_evaluate that the run in {journal.folder} does "
-                    "not, and resuming would lose them. Leave them out, or use another folder."
-                )
-        except BaseException:
-            vars(searcher).update(before)
-            raise
-        searcher._experiment = before["_experiment"]  # this call's budget, and no ending yet
-        searcher._experiment.suggested = self.started
+        def catch_up(search: Search) -> None:
+            for number in search.evidence.running:  # they will be answered, however long it takes
+                search.heard_from(_id(number))
+            journal.replay(functools.partial(_apply, search))
 
-    def _apply(self, event: Document) -> None:
-        study = self.study
-        trial_id = event["start"] if "start" in event else event["end"]
-        if "start" not in event:
-            if study.is_running(trial_id):
-                study.finish(trial_id, event["outcome"], event["value"])
-            elif not study.knows(trial_id):
-                raise ValueError(f"{trial_id} ends without a start")
-        elif not study.knows(trial_id):
-            space = study.problem.space.core
-            point = np.array(event["point"], dtype=float).reshape(space.dim)
-            snapped = space.snap(point[None])[0]
-            if trial_id != _id(len(study.evidence.trials)) or not np.allclose(point, snapped, 0, 1e-12):
-                raise ValueError(f"{trial_id} is out of order, or not in the space")
-            study.queue[:1] = [snapped]  # if a config was queued, this trial was it
-            study.start(trial_id)
+        self.study.resume(journal.snapshot, catch_up)
+        self.study.experiment.suggested = self.started
+
+
+def _apply(search: Search, event: Document) -> None:
+    trial_id = event["start"] if "start" in event else event["end"]
+    if "start" not in event:
+        if search.is_running(trial_id):
+            search.finish(trial_id, event["outcome"], event["value"])
+        elif not search.knows(trial_id):
+            raise ValueError(f"{trial_id} ends without a start")
+    elif not search.knows(trial_id):
+        space = search.problem.space.core
+        point = np.array(event["point"], dtype=float).reshape(space.dim)
+        snapped = space.snap(point[None])[0]
+        if trial_id != _id(len(search.evidence.trials)) or not np.allclose(point, snapped, 0, 1e-12):
+            raise ValueError(f"{trial_id} is out of order, or not in the space")
+        search.queue[:1] = [snapped]  # if a config was queued, this trial was it
+        search.start(trial_id)
 
 
 def _id(number: int | str) -> str:
     return f"task-{number}"
-
-
-def _results(study: Study) -> Counter[tuple[bytes, float]]:
-    rows, values = study.evidence.results
-    return Counter(
-        zip((point.tobytes() for point in study.evidence.points[rows]), values.tolist(), strict=True)
-    )
 
 
 def _plain(value: Any) -> Any:
@@ -177,9 +153,9 @@ def _plain(value: Any) -> Any:
     return [_plain(each) for each in value] if isinstance(value, (list, tuple)) else to_json(value)
 
 
-def _identity(objective: Any, study: Study) -> Document:
+def _identity(objective: Any, search: Search) -> Document:
     """What must match for old results to be about the same question. ``restore`` checks the domains."""
-    problem = study.problem
+    problem = search.problem
     identity: Document = {"metric": problem.metric, "mode": problem.mode}
     while isinstance(objective, functools.partial):
         for key, value in [*enumerate(objective.args), *objective.keywords.items()]:

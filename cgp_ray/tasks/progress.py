@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 import time
 
-from cgp_ray.searcher import CGPSearcher
+from cgp_ray.study.study import Study
 from cgp_ray.tasks.pool import Pool
 
 _EVERY_S = 5.0
@@ -16,9 +16,9 @@ _SHARE = 0.05  # of the driver's time, at most: a gap costs far more than a sugg
 class Progress:
     """A line every few seconds, and the first error of each kind in full, on standard error."""
 
-    def __init__(self, searcher: CGPSearcher, budget: int | None, verbose: bool) -> None:
+    def __init__(self, study: Study, budget: int | None, verbose: bool) -> None:
         self.last_error: BaseException | None = None
-        self._searcher = searcher
+        self._study = study
         self._budget = budget
         self._verbose = verbose
         self._kinds: set[str] = set()
@@ -45,7 +45,7 @@ class Progress:
         waited = now - self._shown_at
         if not self._verbose or waited < max(self._pause, 0 if self._ended else _QUIET_S):
             return
-        certificate = self._searcher.certificate()
+        certificate = self._study.certificate()
         parts = [
             f"{started} trials started" + (f" of {self._budget}" if self._budget else ""),
             f"{len(pool)} in flight on {pool.slots} slots",

@@ -18,11 +18,11 @@ from ray.tune.search import ConcurrencyLimiter, Searcher
 
 from cgp_ray.certificate.certificate import Certificate
 from cgp_ray.record.settings import number, whole
-from cgp_ray.record.target import BUDGET, TARGET, TIME
-from cgp_ray.searcher import CGPSearcher, unwrap
+from cgp_ray.record.target import BUDGET, TARGET, TIME, Target
+from cgp_ray.searcher import study_of
 from cgp_ray.space.search_space import Config
-from cgp_ray.stopper import CertificateStopper
 from cgp_ray.storage.files import PathLike
+from cgp_ray.study.study import Study
 from cgp_ray.tasks.journal import Journal
 from cgp_ray.tasks.ledger import Ledger
 from cgp_ray.tasks.pool import Objective, Pool, checked_needs
@@ -85,7 +85,7 @@ def run_tasks(
         >>> run_tasks(lambda config: -abs(config["x"] - 0.3), searcher, epsilon=0.01, num_samples=500)
     """
     _check_objective(objective)
-    ours, needs = unwrap(searcher), checked_needs(resources)
+    study, needs = study_of(searcher), checked_needs(resources)
     limits = _Limits(
         None if num_samples == -1 else whole("num_samples (unless -1)", num_samples, 1),
         _most_in_flight(max_concurrent, searcher),
@@ -94,15 +94,13 @@ def run_tasks(
     node_wait_s = number("node_wait_s", node_wait_s, "a number of seconds, 0 or more")
     pool = Pool(objective, needs, _seconds("timeout_s", timeout_s), node_wait_s)
     journal = None if storage_path is None else Journal(storage_path)
-    stopper = None
-    if epsilon is None and volume is None and basis is None:
-        ours._target = None
-    else:
-        stopper = CertificateStopper(ours, epsilon, basis=basis, volume=volume, drain=drain)
-    _set_up(ours, space, metric, mode, num_samples)
+    aimless = epsilon is None and volume is None and basis is None
+    target = None if aimless else Target.checked(epsilon, basis, volume, drain)
+    study.aim_at(target)
+    _set_up(study, space, metric, mode, num_samples)
 
     with journal or nullcontext():
-        ledger, progress = Ledger(ours, journal), Progress(ours, limits.trials, verbose)
+        ledger, progress = Ledger(study, journal), Progress(study, limits.trials, verbose)
         again = deque(ledger.open(objective))
         if ledger.started:
             progress.say(f"resuming after {ledger.started} trials, of which {len(again)} will run again")
@@ -110,7 +108,7 @@ def run_tasks(
             ray.init()
         with _deferred_interrupt() as interrupted:
             with closing(pool):
-                reason = _loop(ledger, pool, stopper, limits, again, progress, interrupted)
+                reason = _loop(ledger, pool, target, limits, again, progress, interrupted)
             certificate = ledger.close(reason)
         fruitless = certificate.n_trials > 0 and certificate.n_results == 0 and reason != TIME
         if fruitless and journal:
@@ -136,7 +134,7 @@ class _Limits:
 def _loop(
     ledger: Ledger,
     pool: Pool,
-    stopper: CertificateStopper | None,
+    target: Target | None,
     limits: _Limits,
     again: deque[tuple[str, Config]],
     progress: Progress,
@@ -147,7 +145,7 @@ def _loop(
     while True:
         for ended in pool.collect(wait=wait):
             progress.ended(ended.trial_id, ledger.finish(ended))
-        if stopper and stopper.stop_all():
+        if target and ledger.study.should_stop(target):
             return TARGET
         if interrupted.is_set():
             return None
@@ -188,14 +186,14 @@ def _deferred_interrupt() -> Iterator[threading.Event]:
         signal.signal(signal.SIGINT, usual)
 
 
-def _set_up(searcher: CGPSearcher, space: Any, metric: str | None, mode: str | None, budget: int) -> None:
+def _set_up(study: Study, space: Any, metric: str | None, mode: str | None, budget: int) -> None:
     if space is not None and not isinstance(space, dict):
         raise TypeError(f"space must be a dict of Tune domains, not {space!r:.80}.")
-    if not space and searcher._space is None and searcher._study is None:
+    if not space and study.setup.space is None and study.search is None:
         raise ValueError("There is no search space. Pass space= to run_tasks or to CGPSearcher.")
-    if mode is None and searcher.mode is None:
+    if mode is None and study.setup.mode is None:
         raise ValueError("mode is not set. Pass mode='max' or mode='min' to run_tasks or to CGPSearcher.")
-    if not searcher.set_search_properties(metric, mode, space or {}, num_samples=budget):
+    if not study.begin(metric, mode, space or {}, {"num_samples": budget}, {}):
         raise ValueError("space differs from the one that the searcher was given. Give it in one place.")
 
 

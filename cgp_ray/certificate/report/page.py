@@ -8,13 +8,13 @@ from html import escape
 
 import numpy as np
 
-from cgp_ray.certificate.certificate import Certificate
+from cgp_ray.certificate.certificate import Certificate, remarks, workings_of
 from cgp_ray.certificate.report import plots, tables, views
 from cgp_ray.certificate.report.plots import COLOURS
 from cgp_ray.certificate.verify import Verdict
 from cgp_ray.certificate.words.card import notebook_card
 from cgp_ray.certificate.words.summary import gap_name
-from cgp_ray.record.record import Record
+from cgp_ray.certificate.workings import Workings
 from searchers.claim import LOCAL, MODEL
 from searchers.threads import one_thread
 
@@ -54,7 +54,7 @@ def page(certificate: Certificate, verdict: Verdict) -> str:
     goal = {"max": "highest", "min": "lowest"}.get(shown.mode or "")
     title = escape(f"Search for the {goal} {shown.metric}" if goal and shown.metric else "Certificate")
     with plots.style(), one_thread():
-        body = "\n".join([_refusal(verdict), notebook_card(shown), *_sections(verdict)])
+        body = "\n".join([_refusal(verdict), notebook_card(shown, remarks(shown)), *_sections(verdict)])
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
@@ -74,21 +74,23 @@ def _refusal(verdict: Verdict) -> str:
 
 def _sections(verdict: Verdict) -> Iterator[str]:
     """All drawn from the claim that was worked out afresh."""
-    certificate, record = verdict.fresh, verdict.fresh._record
-    if record is None:
+    certificate, workings = verdict.fresh, workings_of(verdict.fresh)
+    if workings is None:
         return
-    if certificate._claim.row is not None:
-        yield from _progress(certificate, record)
-        yield from _landscape(certificate, record)
-        yield from _survivors(certificate, record)
+    record = workings.record
+    if workings.claim.row is not None:
+        yield from _progress(certificate, workings)
+        yield from _landscape(workings)
+        yield from _survivors(certificate, workings)
     yield "<h2>Failures</h2>" + tables.failures(record)
     yield "<h2>Assumptions</h2>" + tables.assumptions(record)
     yield "<p>The claim was worked out again from the raw results. That cannot check:</p>"
     yield _list(verdict.unchecked)
 
 
-def _progress(certificate: Certificate, record: Record) -> Iterator[str]:
-    history, gap = list(views.history(certificate)), gap_name(certificate).capitalize()
+def _progress(certificate: Certificate, workings: Workings) -> Iterator[str]:
+    record = workings.record
+    history, gap = list(views.history(workings)), gap_name(certificate).capitalize()
     yield "<h2>Progress</h2>"
     target = [] if certificate.epsilon is None else [("╌╌", "best", "target")]
     yield _keys(
@@ -106,8 +108,9 @@ def _progress(certificate: Certificate, record: Record) -> Iterator[str]:
     )
 
 
-def _landscape(certificate: Certificate, record: Record) -> Iterator[str]:
-    space, claim, evidence = record.problem.space, certificate._claim, certificate._certifier.evidence
+def _landscape(workings: Workings) -> Iterator[str]:
+    record = workings.record
+    space, claim, evidence = record.problem.space, workings.claim, workings.certifier.evidence
     if space.core.size == 1:
         return
     view = views.Landscape.of(space.core, claim, record.points)
@@ -159,7 +162,7 @@ def _landscape(certificate: Certificate, record: Record) -> Iterator[str]:
         yield _grid([("", plane) for plane in planes])
 
 
-def _survivors(certificate: Certificate, record: Record) -> Iterator[str]:
+def _survivors(certificate: Certificate, workings: Workings) -> Iterator[str]:
     meaning = {
         MODEL: "A box around the active configs that a search of the model found. It proves nothing.",
         LOCAL: "A local gap rules out nothing beyond its region, so the whole space is still in play.",
@@ -167,13 +170,13 @@ def _survivors(certificate: Certificate, record: Record) -> Iterator[str]:
     yield "<h2>Surviving ranges</h2>" + _hint(
         f"{meaning} Certificate.search_space() gives it as a Tune space."
     )
-    yield tables.surviving(certificate, record)
+    yield tables.surviving(certificate, workings)
     yield "<h2>Leading configs</h2>"
     if certificate.basis == MODEL:
         yield _hint(
             "These intervals use a config's own replicates alone, so they are wider than the model's."
         )
-    yield tables.leading(certificate, record)
+    yield tables.leading(certificate, workings)
 
 
 def _grid(figures: list[tuple[str, str]], *, large: bool = False) -> str:

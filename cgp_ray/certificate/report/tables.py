@@ -12,6 +12,7 @@ import numpy as np
 from cgp_ray.certificate.certificate import Certificate
 from cgp_ray.certificate.words.notes import extent, show
 from cgp_ray.certificate.words.summary import UNUSED
+from cgp_ray.certificate.workings import Workings
 from cgp_ray.record.record import Record
 from cgp_ray.space.narrowing import ranges
 from cgp_ray.space.parameters import Choice
@@ -29,8 +30,9 @@ class Html(str):
     """Markup made here, which is not to be escaped."""
 
 
-def surviving(certificate: Certificate, record: Record) -> str:
-    space, hull, whole = record.problem.space, certificate._hull, Hull.whole(record.problem.space.core)
+def surviving(certificate: Certificate, workings: Workings) -> str:
+    record = workings.record
+    space, hull, whole = record.problem.space, workings.hull, Hull.whole(record.problem.space.core)
     before, after = ranges(space, whole), ranges(space, hull, tidy=True)
     rows = []
     for k, (key, parameter) in enumerate(zip(space.names, space.parameters.values(), strict=True)):
@@ -46,9 +48,10 @@ def surviving(certificate: Certificate, record: Record) -> str:
     return _table(["parameter", "searched", "still in play", ""], rows)
 
 
-def leading(certificate: Certificate, record: Record) -> str:
+def leading(certificate: Certificate, workings: Workings) -> str:
     """The recommended config, then the others by their lower bound and their mean."""
-    certifier, claim, sign = certificate._certifier, certificate._claim, record.problem.sign
+    record = workings.record
+    certifier, claim, sign = workings.certifier, workings.claim, record.problem.sign
     evidence, space = certifier.evidence, record.problem.space
     bounds = certifier.bounds(ESTIMATED if claim.basis == MODEL else certifier.footing(claim.basis))
     order = np.lexsort((-evidence.mean, -bounds.lower, np.arange(evidence.rows) != claim.row))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cgp_ray.certificate.certificate import Certificate, claim_of
+from cgp_ray.certificate.workings import Workings, claim_of
 from searchers.claim import Claim
 from searchers.space import Array, Space
 
@@ -16,12 +16,11 @@ _MOMENTS = 24
 _MOST_PAIRS = 6
 
 
-def history(certificate: Certificate) -> Iterator[tuple[int, Claim]]:
+def history(workings: Workings) -> Iterator[tuple[int, Claim]]:
     """The claim that could have been made after each of some numbers of trials. The last is now."""
-    record = certificate._record
-    assert record is not None
+    record = workings.record
     certifier, trials = record.problem.optimizer().certifier, record.trials
-    evidence, total = certifier.evidence, certificate._certifier.evidence
+    evidence, total = certifier.evidence, workings.certifier.evidence
     last = total.n_results + len(total.setbacks)
     moments = set(np.rint(last * np.linspace(0, 1, _MOMENTS + 1)[1:-1] ** 1.3).tolist()) - {0, last}
     events = [(trial.started, number, False) for number, trial in enumerate(trials)]
@@ -36,8 +35,8 @@ def history(certificate: Certificate) -> Iterator[tuple[int, Claim]]:
         certifier.finish(number, trial.outcome, trial.value)
         if (n := evidence.n_results + len(evidence.setbacks)) in moments:
             moments.remove(n)
-            yield n, claim_of(certifier, certificate.basis, certificate._corners)
-    yield last, certificate._claim
+            yield n, claim_of(certifier, workings.basis, workings.corners)
+    yield last, workings.claim
 
 
 @dataclass(frozen=True)

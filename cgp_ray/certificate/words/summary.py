@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
+from cgp_ray.certificate.figures import Figures
 from cgp_ray.certificate.words.notes import extent, show
 from cgp_ray.record import target
 from cgp_ray.space.search_space import leaves, name
 from searchers.claim import ESTIMATED, LOCAL, MODEL, PROVEN
-
-if TYPE_CHECKING:
-    from cgp_ray.certificate.certificate import Certificate
 
 _RESTS_ON = {
     PROVEN: "holds with probability {confidence} if what was declared is true",
@@ -40,22 +37,22 @@ UNUSED = {
 }
 
 
-def summary(certificate: Certificate) -> str:
+def summary(certificate: Figures, remarks: list[str]) -> str:
     lines = [f"{label}: {text}" for label, text in facts(certificate)]
-    return "\n  ".join([headline(certificate), *lines, *remarks(certificate)])
+    return "\n  ".join([headline(certificate), *lines, *remarks])
 
 
-def gap_name(certificate: Certificate) -> str:
+def gap_name(certificate: Figures) -> str:
     """A local gap is never called just "the gap", which is about the whole space."""
     return "local gap" if certificate.basis == LOCAL else "gap"
 
 
-def headline(c: Certificate) -> str:
+def headline(c: Figures) -> str:
     why = _WHY.get(c.reason, "Ended ({reason})").format(gap=gap_name(c), reason=c.reason)
     return f"{why}, after {c.n_trials} trial{'' if c.n_trials == 1 else 's'}."
 
 
-def facts(c: Certificate) -> list[tuple[str, str]]:
+def facts(c: Figures) -> list[tuple[str, str]]:
     """The figures, each with its label."""
     local = c.basis == LOCAL
     best = "best config in the region" if local else "best config"
@@ -77,9 +74,3 @@ def facts(c: Certificate) -> list[tuple[str, str]]:
         counts = ", ".join(f"{count} {UNUSED.get(kind, kind)}" for kind, count in c.unused.items())
         found.append(("not evidence", counts))
     return found
-
-
-def remarks(c: Certificate) -> list[str]:
-    """The notes, and why the target is not met."""
-    open_gap = c.epsilon is not None and c.gap > c.epsilon and c.n_trials > 0
-    return [*c.notes, *([c.forecast().message] if open_gap else [])]

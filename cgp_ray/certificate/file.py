@@ -1,0 +1,104 @@
+"""A certificate as a document: the claim, and the record behind it."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cgp_ray.certificate.figures import Figures, as_dict
+from cgp_ray.certificate.workings import Workings
+from cgp_ray.record.record import MODES, Record
+from cgp_ray.record.settings import number, one_of, whole
+from cgp_ray.record.target import REASONS
+from cgp_ray.space import values
+from cgp_ray.space.narrowing import Range, region_ranges
+from cgp_ray.space.values import from_json
+from cgp_ray.storage import files
+from searchers.claim import BASES, LOCAL
+from searchers.space import Region
+
+KIND = "certificate"
+FILE_NAME = "certificate.json"
+
+
+def to_json(figures: Figures, workings: Workings | None, *, live: bool = False) -> files.Document:
+    """With ``live``, the user's objects stay as they are, for pickle to carry."""
+    region, corners = figures.region, workings.corners if workings else None
+    claim = as_dict(figures) | {
+        "best_config": values.to_json(figures.best_config, live=live),
+        "best_point": workings and workings.row,
+        "region": region and {key: values.to_json(list(each), live=live) for key, each in region.items()},
+        "region_corners": None if corners is None else [each.tolist() for each in corners],
+        "notes": list(figures.notes),
+    }
+    return {"claim": claim, "record": workings and workings.record.to_json(live=live)}
+
+
+def fields_from_json(data: files.Document) -> dict[str, Any]:
+    """The arguments of ``Certificate``."""
+    claim = data["claim"]
+    record = None if data["record"] is None else Record.from_json(data["record"])
+    one_of("basis", claim["basis"], BASES)
+    for key, allowed in (("reason", REASONS), ("mode", MODES)):
+        if claim[key] is not None:
+            one_of(key, claim[key], allowed)
+    row, config = claim["best_point"], from_json(claim["best_config"])
+    if row is not None and (record is None or whole("best_point", row, 0) >= len(record.points)):
+        raise ValueError(f"best_point is {row}, which is not one of its points")
+    if not isinstance(config, dict | None) or not isinstance(claim["refuted"], bool):
+        raise ValueError("best_config must be a config or null, and refuted true or false")
+    if not isinstance(claim["notes"], list) or not all(isinstance(each, str) for each in claim["notes"]):
+        raise ValueError("notes must be a list of strings")
+    low, high = claim["interval"]
+    region, corners = _region_from_json(claim, record)
+    gap = math.inf if claim["gap"] is None else number("gap", claim["gap"], "0 or more")
+    return dict(
+        gap=gap,
+        basis=claim["basis"],
+        delta=number("delta", claim["delta"], "a probability", 0, 1),
+        best_config=config,
+        estimate=_number_or("estimate", claim["estimate"], None),
+        interval=(_number_or("interval", low, -math.inf), _number_or("interval", high, math.inf)),
+        region=region,
+        metric=None if claim["metric"] is None else str(claim["metric"]),
+        mode=claim["mode"],
+        n_trials=whole("n_trials", claim["n_trials"], 0),
+        n_results=whole("n_results", claim["n_results"], 0),
+        unused={kind: whole(f"unused[{kind!r}]", count, 0) for kind, count in claim["unused"].items()},
+        refuted=claim["refuted"],
+        reason=claim["reason"],
+        epsilon=None if claim["epsilon"] is None else number("epsilon", claim["epsilon"], "0 or more"),
+        notes=tuple(claim["notes"]),
+        _workings=record and Workings(record, claim["basis"], gap, row, corners),
+    )
+
+
+def _region_from_json(
+    claim: files.Document, record: Record | None
+) -> tuple[dict[str, Range] | None, Region | None]:
+    if claim["region"] is None and claim["region_corners"] is None:
+        return None, None
+    if claim["basis"] != LOCAL or record is None or None in (claim["region"], claim["region_corners"]):
+        raise ValueError("region and region_corners go together, and only with the basis 'local'")
+    space = record.problem.space
+    corners = np.array(claim["region_corners"], dtype=float).reshape(2, space.core.dim)
+    low, high = snapped = space.core.snap(corners)
+    if (low > high).any() or not np.allclose(corners, snapped, rtol=0, atol=1e-12):
+        raise ValueError("region_corners are not the lowest and the highest corner of a box in its space")
+    region: dict[str, Range] = {}
+    for key, kind in region_ranges(space, (low, high)).items():
+        stored = list(from_json(claim["region"][key]))
+        if isinstance(kind, tuple):
+            first, last = stored
+            for end in stored:
+                number(f"region[{key!r}]", end, "a number", -math.inf)
+            region[key] = (first, last)
+        else:
+            region[key] = stored
+    return region, (low, high)
+
+
+def _number_or(key: str, value: Any, default: Any) -> Any:
+    return default if value is None else number(key, value, "a number or null", -math.inf)

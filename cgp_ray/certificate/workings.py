@@ -1,0 +1,78 @@
+"""What stands behind a certificate's figures: its record, and all that is worked out from it on demand."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from cgp_ray.record.record import Record
+from searchers.certifier import Certifier
+from searchers.claim import LOCAL, MODEL, Claim
+from searchers.diagnostics.forecast import Outlook, outlook
+from searchers.diagnostics.hull import Hull, envelope_hull, searched_hull
+from searchers.diagnostics.volume import Volume, active_volume
+from searchers.space import Region
+from searchers.threads import one_thread
+
+
+@dataclass(frozen=True, eq=False)
+class Workings:
+    """The claim on ``basis``, with this ``gap``, about the point ``row`` of ``record``.
+
+    Attributes:
+        corners: of the region of a local claim.
+        live: the claim as the search made it, which saves working it out again.
+    """
+
+    record: Record
+    basis: str
+    gap: float
+    row: int | None
+    corners: Region | None
+    live: Claim | None = None
+
+    @cached_property
+    def certifier(self) -> Certifier:
+        with one_thread():
+            return self.record.certifier()
+
+    @cached_property
+    def claim(self) -> Claim:
+        return self.live or claim_of(self.certifier, self.basis, self.corners, self.row)
+
+    @cached_property
+    def volume(self) -> Volume:
+        with one_thread():
+            return active_volume(self.record.problem.space.core, self.claim)
+
+    @cached_property
+    def hull(self) -> Hull:
+        space, points, claim = self.record.problem.space.core, self.record.points, self.claim
+        if self.basis == LOCAL or claim.row is None or claim.ceiling is None or claim.level == -math.inf:
+            return Hull.whole(space)
+        with one_thread():
+            if self.basis == MODEL:
+                return searched_hull(space, claim, points)
+            envelope = self.certifier.bounds(self.basis).envelope
+            return envelope_hull(envelope, claim.level, points[[claim.row]])
+
+    @cached_property
+    def outlook(self) -> Outlook:
+        with one_thread():
+            return outlook(self.certifier, replace(self.claim, gap=self.gap))
+
+
+def claim_of(certifier: Certifier, basis: str, corners: Region | None, row: int | None = None) -> Claim:
+    """The claim on any basis. Only a local one has ``corners``; an envelope can speak of any ``row``."""
+    with one_thread():
+        if basis == LOCAL:
+            return certifier.local_claim(corners)
+        if (
+            basis == MODEL
+            or row is None
+            or certifier.contradiction(basis)
+            or not certifier.evidence.count[row]
+        ):
+            return certifier.claim(basis)
+        return certifier.bounds(basis).claim(basis, row=row)

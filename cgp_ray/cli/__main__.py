@@ -1,0 +1,5 @@
+import sys
+
+from cgp_ray.cli.parser import main
+
+sys.exit(main())

@@ -1,0 +1,92 @@
+"""What a search is about, which arrives in pieces: from the constructor, from Tune and from a saved state."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from cgp_ray.record.record import MODES, Problem
+from cgp_ray.record.settings import Settings, one_of, whole
+from cgp_ray.space.search_space import SearchSpace
+from cgp_ray.storage.files import Document
+
+BARE_METRIC = "_metric"  # Tune's name for a number that a trainable returns without one
+
+
+class Setup:
+    """The pieces so far.
+
+    Attributes:
+        arguments: the settings that the user gave in this process.
+        settings: those in force, which may come from a saved state.
+        space: the space as given in this process, so with its objects.
+        owns_space: whether it was given to the searcher and not to Tune.
+        tune_has_space: whether Tune has it too, and so swaps objects in for its placeholders.
+    """
+
+    def __init__(self, settings: Settings, metric: str | None, mode: str | None, seed: int | None) -> None:
+        _check_goal(metric, mode)
+        self.settings = self.arguments = settings
+        self.metric, self.mode = metric, mode
+        self.seed = None if seed is None else whole("seed", seed, 0)
+        self.space: SearchSpace | None = None
+        self.owns_space = self.tune_has_space = False
+
+    def check_goal(self, metric: Any, mode: Any) -> None:
+        _check_goal(metric, mode)
+        _check_agree("metric", self.metric, metric)
+        _check_agree("mode", self.mode, mode)
+
+    def problem(self) -> Problem:
+        if self.space is None:
+            raise RuntimeError("There is no search space. Pass one to Tune, or as CGPSearcher(space=...).")
+        if self.mode is None:
+            raise RuntimeError(
+                "mode is not set. Pass metric and mode ('max' or 'min') to Tune or CGPSearcher."
+            )
+        return Problem(self.space, self.metric or BARE_METRIC, self.mode, self.settings)
+
+    def adopt(self, saved: Problem) -> tuple[Problem, list[str]]:
+        """A saved problem with our own arguments and live space, and the constants that differ."""
+        _check_agree("metric", saved.metric, None if self.metric == BARE_METRIC else self.metric)
+        _check_agree("mode", saved.mode, self.mode)
+        space, changed = going_on(self.space, saved.space)
+        settings = self.arguments.over(saved.settings)
+        settings.check_space(space)
+        return replace(saved, space=space, settings=settings), changed
+
+    def follow(self, problem: Problem) -> None:
+        self.settings, self.metric, self.mode = problem.settings, problem.metric, problem.mode
+
+    def to_pickle(self) -> Document:
+        return {
+            **vars(self),
+            "arguments": self.arguments.to_json(),
+            "settings": self.settings.to_json(),
+            "space": self.space and self.space.to_json(live=True),
+        }
+
+    @classmethod
+    def from_pickle(cls, data: Document) -> Setup:
+        setup = cls(Settings.checked(data["arguments"]), data["metric"], data["mode"], data["seed"])
+        setup.settings = Settings.checked(data["settings"])
+        setup.space = data["space"] and SearchSpace.from_json(data["space"])
+        setup.owns_space, setup.tune_has_space = data["owns_space"], data["tune_has_space"]
+        return setup
+
+
+def going_on(live: SearchSpace | None, old: SearchSpace) -> tuple[SearchSpace, list[str]]:
+    """The space in which to go on with results from ``old``, and the constants that differ."""
+    return live.take_over(old) if live else (old.standalone(), [])
+
+
+def _check_goal(metric: Any, mode: Any) -> None:
+    if metric is not None and not isinstance(metric, str):
+        raise TypeError(f"metric must be the name of one result, not {metric!r:.80}.")
+    if mode is not None:
+        one_of("mode", mode, MODES)
+
+
+def _check_agree(argument: str, ours: str | None, theirs: str | None) -> None:
+    if ours and theirs and ours != theirs:
+        raise ValueError(f"{argument} is {theirs!r} here, but the searcher's is {ours!r}. Make them agree.")

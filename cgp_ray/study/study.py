@@ -1,0 +1,353 @@
+"""The life of one search. The searcher, the stopper, the callback and ``run_tasks`` are its clients."""
+
+from __future__ import annotations
+
+import enum
+import uuid
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+from cgp_ray.certificate.certificate import Certificate
+from cgp_ray.record.record import Problem
+from cgp_ray.record.target import BUDGET, EXHAUSTED, FAILING, TIME, Ending, Target
+from cgp_ray.space.search_space import Config, SearchSpace, is_searchable
+from cgp_ray.storage import files, limits
+from cgp_ray.study import warm_start
+from cgp_ray.study.advice import Advice
+from cgp_ray.study.aim import Aim
+from cgp_ray.study.experiment import Experiment
+from cgp_ray.study.results import Lengths, as_outcome, iteration_of, metric_of
+from cgp_ray.study.search import Search
+from cgp_ray.study.setup import Setup, going_on
+from cgp_ray.study.snapshot import Snapshot
+from cgp_ray.study.warm_start import Given
+from searchers.claim import PROVEN
+from searchers.evidence.trials import CUT_OFF
+
+
+class Pause(enum.Enum):
+    """Why there is no trial to start."""
+
+    FOR_NOW = "until a running trial ends"
+    FOR_GOOD = "the experiment is over"
+
+
+class Study:
+    """Lasts from the first argument to the last certificate, over any number of experiments.
+
+    Attributes:
+        setup: what is being searched.
+        search: the trials, once the setup is whole.
+        experiment: the budget and the ending of the current run.
+        aim: the target.
+        tokens: by which stoppers and callbacks find this study's searcher.
+    """
+
+    def __init__(self, setup: Setup, points: list[Given], space: Config | None = None) -> None:
+        self.setup = setup
+        self.search: Search | None = None
+        self.experiment = Experiment()
+        self.aim = Aim()
+        self.tokens = [uuid.uuid4().hex]
+        self._own_points = points
+        self._given = list(points)  # those that wait for a search
+        self._taken = [each.fingerprint for each in points]
+        self._lengths = Lengths()
+        self._advice = Advice()
+        if space is not None and space != {}:
+            setup.space, setup.owns_space = self._checked_space(space, {}), True
+            if setup.metric and setup.mode:
+                self.ready()
+
+    # Setting out.
+
+    def begin(
+        self,
+        metric: str | None,
+        mode: str | None,
+        config: Config,
+        spec: Mapping[str, Any],
+        objects: dict[str, Any],
+    ) -> bool:
+        """Begin an experiment, with the results of earlier ones. False if ``config`` is another space.
+
+        Args:
+            spec: Tune's ``num_samples``, ``time_budget_s`` and ``stop``.
+            objects: what the placeholders in ``config`` stand for.
+        """
+        setup, search = self.setup, self.search
+        setup.check_goal(metric, mode)
+        has_space = bool(config) and (is_searchable(config) or not (setup.owns_space or search))
+        space = (
+            self._checked_space(config, objects) if has_space else setup.space and setup.space.standalone()
+        )
+        if setup.owns_space and space and setup.space and not space.is_like(setup.space):
+            return False
+        if search is not None:
+            moved, changed = going_on(space, search.problem.space)
+            self._advice.on_constants(changed)
+            search.move_to(moved)
+            search.abandon_running()
+            self.try_again()
+        setup.space, setup.tune_has_space = space, has_space
+        setup.metric, setup.mode = setup.metric or metric, setup.mode or mode
+        self.experiment = Experiment.from_spec(spec)
+        self._lengths.criteria = spec["stop"] if isinstance(spec.get("stop"), Mapping) else {}
+        self.aim.new_experiment()
+        if setup.space and setup.mode:
+            self.ready()
+        return True
+
+    def aim_at(self, target: Target | None) -> None:
+        if target and target.basis is not None:
+            self._check_basis(target.basis, stopping=True)
+        self.aim.take(target)
+
+    def ready(self) -> Search:
+        """The search, or an error that says what it still lacks."""
+        if self.search is None:
+            search = Search(self.setup.problem(), self.setup.seed)
+            warm_start.apply(self._given, search)
+            self.setup.follow(search.problem)
+            self.search, self._given = search, []
+            self._advice.on_results(search, self._basis(search))
+        return self.search
+
+    def add(self, given: list[Given]) -> None:
+        """Take configs to run, and results from elsewhere."""
+        if self.search is not None:
+            warm_start.apply(given, self.search)
+            self._advice.on_results(self.search, self._basis(self.search))
+            return
+        limits.check_trials(len(self._given) + len(given))
+        if self.setup.space is not None:
+            given = [
+                each for each, _ in warm_start.locate(given, self.setup.space, self.setup.settings.seed_key)
+            ]
+        self._given += given
+
+    def try_again(self) -> bool:
+        """Forget an experiment in which every trial failed. That tells of a bug, not of the configs."""
+        search = self.search
+        if (
+            not (search and self.experiment.suggested and search.evidence.setbacks)
+            or search.evidence.n_results
+        ):
+            return False
+        self.search, self.experiment.ending = search.afresh(), None
+        if self._own_points:
+            self.search.queue = []
+            warm_start.apply(self._own_points, self.search)
+        return True
+
+    # The life of a trial.
+
+    def ask(self, trial_id: str, unfinished: Collection[str] | None = None) -> Config | Pause:
+        """The config of a new trial. ``unfinished`` are the only trials still to be answered, if known."""
+        search, target = self.ready(), self.aim.target
+        if not self.setup.tune_has_space and search.problem.space.has_stand_ins:
+            raise RuntimeError(
+                "The space holds objects or sample_from, which a saved state only names. Pass the space "
+                "again: as config, as param_space (to Tuner.restore too), or as CGPSearcher(space=...)."
+            )
+        if unfinished is not None:
+            search.keep_running(unfinished)
+        if target and target.drain and (ending := search.check(target)):
+            # The results still to come may open the gap again, and an ending cannot be taken back.
+            return Pause.FOR_NOW if search.is_waiting else self._finish(ending)
+        if search.is_hopeless:
+            return Pause.FOR_NOW if search.is_waiting else self._finish(Ending(FAILING, self._basis(search)))
+        if limit := search.limit_reached():
+            preface = f"No more trials: {limit}. Every result is kept. "
+            return Pause.FOR_NOW if search.is_waiting else self._finish(self._ending(BUDGET), preface)
+        search.optimizer.aim, search.optimizer.budget = self._basis(search), self.experiment.budget
+        self._advice.on_aim(search)
+        config = search.start(trial_id)
+        if config is not None:
+            self.experiment.count_trial()
+            return config
+        if search.evidence.running:  # one of them may fail and need another try
+            return Pause.FOR_NOW
+        return self._finish(self._ending(EXHAUSTED if search.evidence.n_results else FAILING))
+
+    def glimpse(self, trial_id: str, result: Mapping[str, Any]) -> None:
+        """See a report before Tune marks it done."""
+        if result.get("done"):
+            self._lengths.ended_itself(trial_id, result)
+
+    def report(self, trial_id: str, result: Mapping[str, Any]) -> None:
+        """Take a report after which its trial was let go on."""
+        cut_off = self._lengths.went_on(trial_id, result)
+        if self.search is not None:
+            self.search.heard_from(trial_id)
+            if cut_off and self.search.retract(cut_off):
+                self._advice.on_cut_off(self.search, None)
+
+    def complete(self, trial_id: str, result: Mapping[str, Any] | None, *, error: bool = False) -> None:
+        search = self.ready()
+        judged = result if search.is_running(trial_id) and not error else {}
+        if self._lengths.was_cut_off(trial_id, judged, self.setup.settings.full_length):
+            search.finish(trial_id, CUT_OFF, None)
+            self._advice.on_cut_off(search, iteration_of(result))
+        else:
+            outcome = ("failed", None) if error else as_outcome(metric_of(result, search.problem.metric))
+            search.finish(trial_id, *outcome)
+        self._advice.on_results(search, self._basis(search))
+        if self.experiment.ending:
+            self._finish(self.experiment.ending)
+        elif self.experiment.out_of_trials and not search.evidence.running:
+            self._finish(self._ending(BUDGET))
+
+    # The ending.
+
+    def should_stop(self, target: Target) -> bool:
+        """Whether ``target`` is met. If so, the experiment is over."""
+        self.aim.use(target)
+        search = self.search
+        ending = search.check(target) if search else None
+        if search is None or ending is None or (target.drain and search.evidence.running):
+            return False
+        self.aim.target = target
+        search.doubt_running()
+        self._finish(ending)
+        self._announce()
+        return True
+
+    def conclude(self, reason: str | None = None, *, by: str = "Tune") -> None:
+        """The run is over: for ``reason``, unless it has an ending already or its budget shows one."""
+        search, experiment = self.search, self.experiment
+        if search is None:
+            return
+        if reason is None and experiment.out_of_time:
+            reason = TIME
+        elif reason is None and experiment.out_of_trials and not search.is_waiting:
+            reason = BUDGET
+        if reason is not None and experiment.ending is None:
+            self._finish(self._ending(reason))
+        self._announce("" if experiment.ending else f"{by} was interrupted, or stopped by something else. ")
+
+    def certificate(self, basis: str | None = None) -> Certificate:
+        if basis is not None:
+            self._check_basis(basis, stopping=False)
+        setup, search, target, ending = self.setup, self.search, self.aim.target, self.experiment.ending
+        if search is None:
+            basis = basis or (target and target.basis) or setup.settings.default_basis
+            return Certificate(basis=basis, delta=setup.settings.delta, metric=setup.metric, mode=setup.mode)
+        epsilon = target.epsilon if target else None
+        if ending is None:
+            return search.certificate(basis or self._basis(search), None, epsilon)
+        then = self.experiment.epsilon  # a stopper for the next experiment may exist already
+        return search.certificate(basis or ending.basis, ending.reason, epsilon if then is None else then)
+
+    # Saving.
+
+    def save(self, path: files.PathLike) -> None:
+        self._snapshot().write(path)
+
+    def restore(self, path: files.PathLike) -> None:
+        """Go on from a saved state, with those of our own points that it lacks. Our arguments win."""
+        saved = Snapshot.read(path, self._adopt)
+        new_points = warm_start.not_among(self._own_points, saved.taken)
+        if saved.search is None:
+            saved.given += new_points
+        else:
+            warm_start.apply(new_points, saved.search)
+        saved.taken += [each.fingerprint for each in new_points]
+        saved.experiment.seconds = self.experiment.seconds
+        self._take(saved)
+
+    def resume(self, path: files.PathLike, catch_up: Callable[[Search], None]) -> None:
+        """Go on from a saved state, and what ``catch_up`` adds to it, in the experiment that has begun."""
+        saved = Snapshot.read(path, self._adopt)
+        if saved.search is None:
+            raise ValueError(f"{path} holds no trials. Put back the one that was saved there.")
+        catch_up(saved.search)
+        if self.ready().values() - saved.search.values() or warm_start.not_among(
+            self._own_points, saved.taken
+        ):
+            raise ValueError(
+                f"The searcher has results or points_to_evaluate that the run saved in {path} does not, and "
+                "resuming would lose them. Leave them out, or use another folder."
+            )
+        saved.experiment = self.experiment
+        self._take(saved)
+
+    def to_pickle(self) -> files.Document:
+        """Plain values and the user's own objects, so that a pickle names none of our inner classes."""
+        return {
+            "version": files.VERSION,
+            "setup": self.setup.to_pickle(),
+            "points": [vars(each) for each in self._own_points],
+            "aim": self.aim.to_pickle(),
+            "seconds": self.experiment.seconds,
+            "announced": self.experiment.announced,
+            "criteria": dict(self._lengths.criteria),
+            "state": self._snapshot().to_json(live=True),
+        }
+
+    @classmethod
+    def from_pickle(cls, data: files.Document) -> Study:
+        files.check_version(data["version"])
+        study = cls(Setup.from_pickle(data["setup"]), [Given(**each) for each in data["points"]])
+        saved = Snapshot.from_json(data["state"], lambda problem: problem)
+        study.search, study.experiment, study._lengths = saved.search, saved.experiment, saved.lengths
+        study.tokens, study._given, study._taken = saved.tokens, saved.given, saved.taken
+        study.experiment.seconds, study.experiment.announced = data["seconds"], data["announced"]
+        study.aim, study._lengths.criteria = Aim.from_pickle(data["aim"]), data["criteria"]
+        return study
+
+    # Private.
+
+    def _snapshot(self) -> Snapshot:
+        return Snapshot(self.tokens, self.experiment, self._lengths, self._given, self._taken, self.search)
+
+    def _take(self, saved: Snapshot) -> None:
+        saved.lengths.criteria = self._lengths.criteria
+        self.search, self.experiment, self._lengths = saved.search, saved.experiment, saved.lengths
+        self._given, self._taken = saved.given, saved.taken
+        self.tokens = list(dict.fromkeys([*self.tokens, *saved.tokens]))
+        if saved.search is not None:
+            self.setup.follow(saved.search.problem)
+        if self.setup.space and self.setup.metric and self.setup.mode:
+            self.ready()
+
+    def _adopt(self, saved: Problem) -> Problem:
+        problem, changed = self.setup.adopt(saved)
+        self._advice.on_constants(changed)
+        return problem
+
+    def _checked_space(self, config: Config, objects: dict[str, Any]) -> SearchSpace:
+        space, settings = SearchSpace.from_tune(config, objects), self.setup.settings
+        settings.check_space(space)
+        warm_start.locate([each for each in self._given if not each.trial_id], space, settings.seed_key)
+        self._advice.on_space(space)
+        return space
+
+    def _basis(self, search: Search) -> str:
+        return (self.aim.target and self.aim.target.basis) or search.optimizer.default_basis
+
+    def _check_basis(self, basis: str, *, stopping: bool) -> None:
+        settings = self.setup.settings
+        variant = self.search.optimizer.variant if self.search else settings.variant
+        settings.check_basis(basis, variant, stopping=stopping)
+
+    def _ending(self, reason: str) -> Ending:
+        """The run ends for ``reason``, unless it has also met its target."""
+        search = self.ready()
+        if self.aim.target and (ending := search.check(self.aim.target)):
+            return ending
+        proven = reason == EXHAUSTED and search.optimizer.meets(0.0, PROVEN)
+        return Ending(reason, PROVEN if proven else self._basis(search))
+
+    def _finish(self, ending: Ending, preface: str = "") -> Pause:
+        if self.aim.target:
+            self.experiment.epsilon = self.aim.target.epsilon
+        self.experiment.ending = ending
+        if self.search and not self.search.evidence.running:
+            self._announce(preface)
+        return Pause.FOR_GOOD
+
+    def _announce(self, preface: str = "") -> None:
+        if not self.experiment.announced:
+            self.experiment.announced = True
+            print(f"cgp_ray: {preface}{self.certificate()}", flush=True)

@@ -74,7 +74,7 @@ def _nothing_pruned() -> AbstractContextManager[Any]:
 ABLATIONS: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     "pruning": _nothing_pruned,
     "coverage": lambda: patch.object(terms, "score", lambda envelope, points: envelope(points)),
-    "replication": lambda: patch.object(PaperPruning, "_replicate", lambda *_: None),
+    "replication": lambda: patch.object(PaperPruning, "replicate", lambda *_: None),
 }
 
 

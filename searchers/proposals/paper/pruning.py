@@ -69,7 +69,7 @@ class PaperPruning:
             return self._spread.propose(context)
         point = noise_probe(context)
         if point is None and (active := self.active_set(context)) is not None:
-            point = self._replicate(context, active)
+            point = self.replicate(context, active)
             if point is None:
                 point, self._queried = self._query(context, active), True
         return self._spread.propose(context) if point is None else point
@@ -101,7 +101,7 @@ class PaperPruning:
             self.slope = self.slope.times(2.0)
             self.doublings += 1
 
-    def _replicate(self, context: Context, active: terms.ActiveSet) -> Array | None:
+    def replicate(self, context: Context, active: terms.ActiveSet) -> Array | None:
         """ceil((r_i / beta_target)^2) more trials of each active point whose radius is above the target."""
         evidence = context.certifier.evidence
         if self._queried and _noise(context) > 0:

@@ -100,7 +100,7 @@ class PaperTrustRegions(PaperPruning):
         means = evidence.mean[active.rows[own]]
         level = float((2 * means - envelope.heights[own]).max())  # ell_j
         within = replace(envelope, points=envelope.points[own], heights=envelope.heights[own])
-        point = self._replicate(context, terms.ActiveSet(active.rows[own], within, level))
+        point = self.replicate(context, terms.ActiveSet(active.rows[own], within, level))
         if point is None:
             point = _query(context, region.box(evidence.space), replace(active, level=level))
             self._queried = True

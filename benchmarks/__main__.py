@@ -15,7 +15,7 @@ from benchmarks.comparison.peer_runs import (
     stopping_tasks,
 )
 from benchmarks.comparison.tables import Comparison
-from benchmarks.harness.options import add_run_options, chosen_tasks, print_sections, run_missing
+from benchmarks.harness.options import add_run_options, matching, print_sections, run_missing
 from benchmarks.harness.store import Store
 from benchmarks.peers.samplers import PEERS
 
@@ -37,8 +37,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = parser.parse_args(argv)
     if args.tables and not (args.tables / "index.json").is_file():
         parser.error(f"--tables: there is no index.json in {args.tables}")
-    known = list(dict.fromkeys([*stopping_tasks(args.tables), *search_tasks(args.tables)]))
-    tasks, store = chosen_tasks(parser, args.tasks, known), Store(args.results)
+    known = [*stopping_tasks(args.tables), *search_tasks(args.tables)]
+    tasks, store = matching(parser, "--tasks", args.tasks, known), Store(args.results)
     seeds = range(args.first_seed, args.first_seed + args.seeds)
     choice = (args.methods, tasks, seeds, args.tables)
     status = run_missing([*our_jobs(*choice), *peer_jobs(*choice)], args)

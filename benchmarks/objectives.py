@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.comparison.peer_runs import FIRST_SEED
 from benchmarks.harness.markdown import NOT_RUN, table
-from benchmarks.harness.options import add_run_options, chosen_tasks, positive, run_missing
+from benchmarks.harness.options import add_run_options, matching, positive, run_missing
 from benchmarks.harness.store import Job, Record, Store
 from benchmarks.peers.published import FOOTNOTE, Figure, published_figure
 from benchmarks.peers.samplers import PEERS, Trace
@@ -113,7 +113,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     add_run_options(parser, SEEDS, FIRST_SEED)
     args = parser.parse_args(argv)
     seeds = range(args.first_seed, args.first_seed + args.seeds)
-    names = chosen_tasks(parser, args.tasks, list(EXAMPLES))
+    names = matching(parser, "--tasks", args.tasks, list(EXAMPLES))
     budgets = {name: args.trials or EXAMPLES[name].trials for name in names}
     status = run_missing(objective_jobs(budgets, args.methods, seeds), args)
     print(objectives_table(Store(args.results), budgets), FOOTNOTE, sep="\n\n")

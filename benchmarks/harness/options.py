@@ -26,14 +26,15 @@ def add_run_options(parser: argparse.ArgumentParser, seeds: int | None, first_se
     add("--show", action="store_true", help="run nothing, and print the tables of the stored runs")
 
 
-def chosen_tasks(
-    parser: argparse.ArgumentParser, patterns: Sequence[str] | None, known: Sequence[str]
+def matching(
+    parser: argparse.ArgumentParser, option: str, patterns: Sequence[str] | None, known: Iterable[str]
 ) -> list[str]:
-    """The known tasks that match a pattern, or all with no patterns. One that matches nothing is an error."""
+    """The known names that match a pattern, or all with no patterns. One that matches nothing is an error."""
+    names = list(dict.fromkeys(known))
     for pattern in patterns or ():
-        if not any(fnmatchcase(name, pattern) for name in known):
-            parser.error(f"--tasks: {pattern!r} matches nothing here. Use one of {', '.join(known)}")
-    return [name for name in known if any(fnmatchcase(name, pattern) for pattern in patterns or ["*"])]
+        if not any(fnmatchcase(name, pattern) for name in names):
+            parser.error(f"{option}: {pattern!r} matches nothing here. Use one of {', '.join(names)}")
+    return [name for name in names if any(fnmatchcase(name, pattern) for pattern in patterns or ["*"])]
 
 
 def run_missing(jobs: Iterable[Job], args: argparse.Namespace) -> int:

@@ -4,7 +4,7 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from benchmarks.harness.options import add_run_options, chosen_tasks, print_sections, run_missing
+from benchmarks.harness.options import add_run_options, matching, print_sections, run_missing
 from benchmarks.harness.store import Store
 from benchmarks.high_dimensions.runs import FIRST_SEED, METHODS, PARTS, PEERS, jobs, usual_seeds
 from benchmarks.high_dimensions.tables import Tables
@@ -22,7 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     add_run_options(parser, None, FIRST_SEED)
     args = parser.parse_args(argv)
     pairs = list(dict.fromkeys(pair for part in args.only for pair in PARTS[part]))
-    names = chosen_tasks(parser, args.tasks, list(dict.fromkeys(name for _, name in pairs)))
+    names = matching(parser, "--tasks", args.tasks, (name for _, name in pairs))
     seeds = {
         name: range(args.first_seed, args.first_seed + (args.seeds or usual_seeds(name))) for name in names
     }

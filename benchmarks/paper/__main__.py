@@ -2,12 +2,11 @@
 
 import argparse
 import sys
-from collections.abc import Iterable, Sequence
-from fnmatch import fnmatchcase
-from pathlib import Path
+from collections.abc import Sequence
 
 from benchmarks.comparison.peer_runs import FIRST_SEED
-from benchmarks.harness.store import DEFAULT_FOLDER, Store, run_jobs
+from benchmarks.harness.options import add_run_options, matching, print_sections, run_missing
+from benchmarks.harness.store import Store
 from benchmarks.paper.experiments import EXPERIMENTS
 from benchmarks.paper.sheet import Sheet
 
@@ -23,23 +22,9 @@ def _parser() -> argparse.ArgumentParser:
         nargs="+",
         help=f"names or patterns such as '*-paper'; default: all but {', '.join(SLOW)}",
     )
-    parser.add_argument("--tasks", nargs="+", help="names or patterns such as 'hartmann*'; default: all")
     parser.add_argument("--trials", type=int, help="default: each task's own budget")
-    parser.add_argument("--seeds", type=int, default=SEEDS, help="0 only prints; default: %(default)s")
-    parser.add_argument("--first-seed", type=int, default=FIRST_SEED, help="default: %(default)s")
-    parser.add_argument("--results", type=Path, default=DEFAULT_FOLDER, help="default: %(default)s")
-    parser.add_argument("--jobs", type=int, default=1, help="processes to use; default: %(default)s")
+    add_run_options(parser, SEEDS, FIRST_SEED)
     return parser
-
-
-def _matching(option: str, patterns: Sequence[str], names: Iterable[str]) -> set[str]:
-    known, chosen = sorted(set(names)), set[str]()
-    for pattern in patterns:
-        matches = {name for name in known if fnmatchcase(name, pattern)}
-        if not matches:
-            raise ValueError(f"{option} {pattern!r} matches nothing here. Use one of {', '.join(known)}.")
-        chosen |= matches
-    return chosen
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -51,23 +36,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     sheet = Sheet(Store(args.results), args.trials)
     for name in names:
         EXPERIMENTS[name](sheet)
-    try:
-        methods = _matching("--methods", args.methods or ["*"], (method for method, _ in sheet.needed))
-        tasks = _matching("--tasks", args.tasks or ["*"], (task for _, task in sheet.needed))
-    except ValueError as error:
-        parser.error(str(error))
+    methods = matching(parser, "--methods", args.methods, sorted(method for method, _ in sheet.needed))
+    tasks = matching(parser, "--tasks", args.tasks, sorted(task for _, task in sheet.needed))
     if not args.methods:
-        methods -= set(SLOW)
+        methods = [method for method in methods if method not in SLOW]
     chosen = [
         series for (method, task), series in sheet.needed.items() if method in methods and task in tasks
     ]
     seeds = range(args.first_seed, args.first_seed + args.seeds)
-    failed = run_jobs((series.job(seed) for seed in seeds for series in chosen), sheet.store, args.jobs)
-    for name in names:
-        print(f"\n{name}\n\n{EXPERIMENTS[name](sheet)}")
-    if failed:
-        print(f"{len(failed)} runs failed: {', '.join(failed)}", file=sys.stderr)
-    return 1 if failed else 0
+    status = run_missing((series.job(seed) for seed in seeds for series in chosen), args)
+    print_sections({name: EXPERIMENTS[name](sheet) for name in names})
+    return status
 
 
 if __name__ == "__main__":

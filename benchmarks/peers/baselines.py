@@ -1,6 +1,6 @@
 """The paper's baselines, from their own packages and with the settings in its appendix.
 
-Each is called like a peer and searches the unit cube. One that recommends something other than its best
+Each is called like those in `samplers`. One that recommends something other than its best
 single result leaves that in `Trace.means`. The packages are in the `baselines` extra; HEBO's is not.
 """
 

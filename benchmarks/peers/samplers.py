@@ -163,7 +163,7 @@ def config_at(task: Task, point: Iterable[float]) -> dict[str, Any]:
 
 def _value_at(domain: Domain, u: float) -> Any:
     if is_log(domain):
-        raise _unsupported(domain)
+        raise TypeError("A peer on the unit cube cannot search a log range. Give it the range's logarithm.")
     if isinstance(domain, Float):
         return float(domain.lower + u * (domain.upper - domain.lower))
     if isinstance(domain, Integer | Categorical):

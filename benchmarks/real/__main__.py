@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import get_args
 
-from benchmarks.harness.options import add_run_options, chosen_tasks, positive, print_sections, run_missing
+from benchmarks.harness.options import add_run_options, matching, positive, print_sections, run_missing
 from benchmarks.harness.store import Store
 from benchmarks.real.our_runs import CAP, COCO, SLOPES, SPARSE, SPARSE_CAP, Plan
 from benchmarks.real.peer_results import PeerResults
@@ -49,7 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     folder = args.runs if "real" in args.only else None
     real = list(real_index(folder)) if folder else []
     synthetic = [name for part, names in SYNTHETIC.items() if part in args.only for name in names]
-    chosen = chosen_tasks(parser, args.tasks, [*real, *synthetic])
+    chosen = matching(parser, "--tasks", args.tasks, [*real, *synthetic])
     real, synthetic = ([name for name in names if name in chosen] for names in (real, synthetic))
     if set(synthetic) & set(COCO) and not (args.show or args.peers or find_spec("cocoex")):
         parser.error("the COCO functions need `pip install coco-experiment`. Or leave coco out of --only")

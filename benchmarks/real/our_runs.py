@@ -130,7 +130,7 @@ class Plan:
             return watch(sparse_task(seed, noise=EPSILON / 4), epsilons=[EPSILON], to_the_cap=False)
         if name in SLOPES:
             truth = {"lipschitz": true_slope("hartmann6"), "noise": _HARTMANN_NOISE}
-            declared = {key: truth[key] for key in SLOPES[name]}
+            declared: dict[str, Any] = {key: truth[key] for key in SLOPES[name]}
             return watch(get_task(f"hartmann6@{_HARTMANN_NOISE}"), epsilons=[], to_the_cap=True, **declared)
         return watch(named_coco_task(name, seed), epsilons=[], to_the_cap=True)
 

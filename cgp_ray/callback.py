@@ -9,7 +9,6 @@ import warnings
 from pathlib import Path
 from typing import Any, ClassVar
 
-import pyarrow.fs
 from ray.tune import Callback
 from ray.tune.experiment import Trial
 from ray.tune.search import Searcher
@@ -19,7 +18,7 @@ from cgp_ray.certificate.certificate import Certificate, workings_of
 from cgp_ray.certificate.file import FILE_NAME, KIND
 from cgp_ray.certificate.tensorboard import Curves
 from cgp_ray.searcher import RUNNING, CGPSearcher, token_of, unwrap
-from cgp_ray.storage import files
+from cgp_ray.storage import files, places
 from cgp_ray.tune_internals import Folders
 
 _REST = 20  # after each update, wait this many times as long as it took
@@ -128,7 +127,7 @@ class CertificateCallback(Callback):
         try:
             self._curves = self._curves or Curves(folders.filesystem, folders.stored, folders.staging)
             self._curves.add(certificate.n_trials, self._fields)
-            _write(
+            places.write_to(
                 folders.filesystem,
                 path,
                 files.encode(KIND, file.to_json(certificate, workings_of(certificate))),
@@ -151,12 +150,3 @@ def _fields(certificate: Certificate) -> dict[str, Any]:
         "best_estimate": math.nan if certificate.estimate is None else certificate.estimate,
         "gap_basis": certificate.basis,
     }
-
-
-def _write(filesystem: pyarrow.fs.FileSystem, path: str, data: bytes) -> None:
-    filesystem.create_dir(posixpath.dirname(path))
-    if isinstance(filesystem, pyarrow.fs.LocalFileSystem):
-        files.write_atomically(path, data)
-    else:  # an object store shows an object only once it is whole
-        with filesystem.open_output_stream(path) as stream:
-            stream.write(data)

@@ -12,11 +12,13 @@ from cgp_ray.certificate.certificate import Certificate
 from cgp_ray.link import Link
 from cgp_ray.record.settings import Lipschitz, Settings
 from cgp_ray.space.search_space import Config
+from cgp_ray.storage import places
 from cgp_ray.storage.files import Document, PathLike
 from cgp_ray.study import warm_start
+from cgp_ray.study.door.tune_trial import TuneTrial
 from cgp_ray.study.setup import Setup
 from cgp_ray.study.study import Pause, Study
-from cgp_ray.tune_internals import TuneRun
+from cgp_ray.tune_internals import Resumed, TuneRun
 
 
 class CGPSearcher(Searcher):
@@ -33,13 +35,15 @@ class CGPSearcher(Searcher):
         noise: the sub-Gaussian scale of one result (for Gaussian noise, its standard deviation). 0 means
             none; by default it is learned.
         metric_range: ``(low, high)`` that every result lies in.
-        delta: the chance, over the whole run, that a certificate is wrong.
+        delta: the chance that any proven gap in the whole run is wrong. For other bases, a nominal level.
         seed: the same seed and the same results in the same order give the same suggestions.
         seed_key: a config entry in which each trial gets a fresh seed.
-        full_length: the ``training_iteration`` of a complete trial. A shorter one is not evidence.
+        full_length: the ``training_iteration`` of a complete trial, or the config entry that holds it. A
+            shorter trial gives no result.
         points_to_evaluate: configs to run first.
         evaluated_rewards: their results, if they have run already.
         rule: "paper" runs the query and replication rules as printed.
+        score: whether a trial's result is its "last" report of the metric, or its "best".
 
     Example:
         >>> from ray import tune
@@ -63,10 +67,11 @@ class CGPSearcher(Searcher):
         delta: float = 0.05,
         seed: int | None = None,
         seed_key: str | None = None,
-        full_length: int | None = None,
+        full_length: int | str | None = None,
         points_to_evaluate: Sequence[Mapping[Any, Any]] | None = None,
         evaluated_rewards: Sequence[float] | None = None,
         rule: str = "balanced",
+        score: str = "last",
     ) -> None:
         self._study = Study(
             Setup(Settings.checked(locals()), metric, mode, seed),
@@ -91,12 +96,16 @@ class CGPSearcher(Searcher):
         self, metric: str | None, mode: str | None, config: Config, **spec: Any
     ) -> bool:
         """Begin an experiment. Results from earlier ones stay."""
+        run = TuneRun.of(self)
+        if run:
+            spec = {**spec, "stop": run.criteria()}
         if not self._study.begin(metric, mode, config, spec, tune_internals.objects_behind_placeholders()):
             return False
         self._failed_resume = None
-        if run := TuneRun.of(self):
+        if run:
             self._run_key = run.key
             run.free_limiters()
+            run.after_resume(self._resumed)
         self._running()
         return True
 
@@ -108,12 +117,18 @@ class CGPSearcher(Searcher):
         return answer
 
     def on_trial_result(self, trial_id: str, result: dict[str, Any]) -> None:
-        self._study.report(str(trial_id), result)
+        self._study.report(str(trial_id), result, self._known(trial_id))
 
     def on_trial_complete(
         self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False
     ) -> None:
-        self._running().complete(str(trial_id), result, error=error)
+        self._running().complete(str(trial_id), result, error=error, known=self._known(trial_id))
+
+    def on_pause(self, trial_id: str) -> None:
+        """``HyperBandForBOHB`` calls this. To us a paused trial is still running."""
+
+    def on_unpause(self, trial_id: str) -> None:
+        """See ``on_pause``."""
 
     # Results from elsewhere.
 
@@ -125,13 +140,12 @@ class CGPSearcher(Searcher):
         pruned: bool = False,
         intermediate_values: list[float] | None = None,
     ) -> None:
-        """Record one result of a config. Add all you have of it: the best alone bias its interval."""
+        """Record one result of a config. Add all you have of it before the next trial, in any order."""
         self._study.add([warm_start.from_point(parameters, value, error=error, pruned=pruned)])
 
     def add_evaluated_trials(self, trials_or_analysis: Any, metric: str) -> None:
         """Record the trials of an earlier experiment. Any that this searcher already has are skipped."""
-        trials = tune_internals.earlier_trials(trials_or_analysis)
-        self._study.add(warm_start.from_trials(trials, metric, self._study.setup.settings.full_length))
+        self._study.add_trials(tune_internals.earlier_trials(trials_or_analysis), metric)
 
     def certificate(self, basis: str | None = None) -> Certificate:
         """What can be said now about the best config.
@@ -158,14 +172,17 @@ class CGPSearcher(Searcher):
         self._failed_resume = None
         self._running()
 
-    def restore_from_dir(self, checkpoint_dir: str) -> None:
-        """Load the newest state in an experiment's folder."""
+    def restore_from_dir(self, checkpoint_dir: PathLike) -> None:
+        """Load the newest state in an experiment's folder, which may be a URI."""
         run = TuneRun.of(self)
         try:
             self._join(run)
-            super().restore_from_dir(checkpoint_dir)
-            if run and not self._study.experiment.out_of_trials and self._study.try_again():
-                run.reopen()
+            found = places.matching(checkpoint_dir, self.CKPT_FILE_TMPL.format("*"))
+            # A kill can leave the newest empty or absent. Tune's own table then makes up for what is lost.
+            if whole := [path for path, size in found if size or not run]:
+                self.restore(whole[-1])
+            elif not run:
+                raise RuntimeError(f"Searcher unable to find checkpoint in {checkpoint_dir}")
         except Exception as error:
             if run:  # Tune would log this and start afresh, over the experiment that the user wants back
                 cause = str(error).replace(str(checkpoint_dir), run.folder)
@@ -190,6 +207,18 @@ class CGPSearcher(Searcher):
             raise RuntimeError(self._failed_resume)
         RUNNING.register(self._study.tokens, self)
         return self._study
+
+    def _known(self, trial_id: str) -> TuneTrial | None:
+        run = TuneRun.of(self)
+        return run.trial(trial_id) if run else None
+
+    def _resumed(self, resumed: Resumed) -> None:
+        """Tune has restored everything, from files that were saved one by one and may disagree."""
+        study = self._running()
+        study.experiment.budget = resumed.budget
+        study.catch_up(resumed.trials)
+        if not study.experiment.out_of_trials and study.try_again():
+            resumed.reopen()
 
     def _join(self, run: TuneRun | None) -> TuneRun | None:
         """Tune calls ``set_search_properties`` only if it has a config. Make up for that."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 from ray.tune import Stopper
@@ -31,6 +32,10 @@ class CertificateStopper(Stopper):
         volume: also stop when the active set is at most this share of the space. That promises nothing
             about the gap.
         drain: let running trials finish and count, instead of killing them.
+        relative: also stop when the gap is at most this share of the best value's magnitude. While that
+            value may be zero, only ``epsilon`` can stop the run.
+        trials: Tune's ``stop={...}``, which cannot be passed beside a stopper. A trial that meets one of
+            these is stopped, and is complete.
 
     Example:
         >>> searcher = CGPSearcher()
@@ -45,22 +50,22 @@ class CertificateStopper(Stopper):
         basis: str | None = None,
         volume: float | None = None,
         drain: bool = False,
+        relative: float | None = None,
+        trials: Mapping[str, float] | None = None,
     ) -> None:
         study = study_of(searcher)
-        self._target = Target.checked(epsilon, basis, volume, drain)
+        self._target = Target.checked(epsilon, basis, volume, drain, relative, trials)
         study.aim_at(self._target)
         self._token = token_of(searcher)
         self._is_copy = self._warned = False
 
     def __call__(self, trial_id: str, result: dict[str, Any]) -> bool:
-        """Never stops a single trial."""
+        """Stops a single trial only for ``trials``."""
         study = self._study()
-        if study is not None:
-            study.glimpse(str(trial_id), result)
         if not (study and study.experiment.suggested) and not self._warned:
             self._warned = True
             warnings.warn(_WRONG_SEARCHER, stacklevel=2)
-        return False
+        return study is not None and study.glimpse(str(trial_id), result, self._meant(study))
 
     def stop_all(self) -> bool:
         study = self._study()

@@ -9,17 +9,22 @@ works as it does when driven by hand.
 from __future__ import annotations
 
 import inspect
-from collections.abc import Mapping
+import sys
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pyarrow.fs
 from ray.tune import ExperimentAnalysis, ResultGrid
 from ray.tune.experiment import Trial
+from ray.tune.schedulers import FIFOScheduler
 from ray.tune.search import ConcurrencyLimiter
+from ray.tune.stopper import MaximumIterationStopper, TrialPlateauStopper
 
 from cgp_ray.space.placeholders import OBJECT
-from cgp_ray.study.warm_start import Earlier
+from cgp_ray.study.door.readings import ITERATION
+from cgp_ray.study.door.tune_trial import TuneTrial
 
 _NAMES = ("all_start", "experiments", "metric", "mode", "placeholder_resolvers", "search_alg")
 
@@ -75,21 +80,107 @@ class TuneRun:
         runner = self._names.get("runner")
         return runner and {trial.trial_id for trial in runner.get_live_trials() if not trial.is_finished()}
 
-    def reopen(self) -> None:
-        """Have Tune ask for trials again. It restores its note that the searcher had finished after us."""
-        generator = self._chain[0]
+    def trial(self, trial_id: str) -> TuneTrial | None:
+        """One that Tune is still running."""
+        runner = self._names.get("runner")
+        live = (each for each in (runner.get_live_trials() if runner else ()) if each.trial_id == trial_id)
+        return next(map(_plain, live), None)
 
-        def set_state(state: dict[str, Any]) -> None:
-            del generator.set_state
-            generator.set_state({**state, "finished": False})
+    def criteria(self) -> dict[str, Any]:
+        """What ends a trial that was not cut short: ``stop={...}``, and limits of stoppers and schedulers."""
+        scheduler = self._names.get("scheduler")
+        scheduler = getattr(scheduler, "_base_scheduler", scheduler)
+        limits = [*self.spec.get("stop", {}).items()]
+        if most := getattr(scheduler, "_max_t", None) or getattr(scheduler, "_max_t_attr", None):
+            limits.append((getattr(scheduler, "_time_attr", ITERATION), most))
+        for stopper in _stoppers(self._names["experiments"][0].stopper):
+            if isinstance(stopper, MaximumIterationStopper):
+                limits.append((ITERATION, stopper._max_iter))
+            elif isinstance(stopper, TrialPlateauStopper) and type(scheduler) in (type(None), FIFOScheduler):
+                limits.append(("done", 1))  # nothing else stops a trial, so each has converged
+        return {key: min(bound for each, bound in limits if each == key) for key, _ in limits}
 
-        generator.set_state = set_state
+    def after_resume(self, then: Callable[[Resumed], None]) -> None:
+        """If this run resumes another, call ``then`` once its trials are back and before any runs.
+
+        Tune has no such hook. But it always asks the search algorithm for a checkpoint as it resumes.
+        """
+        generator, chain = self._chain[0], self._chain
+
+        def requeue(controller: Any, *arguments: Any) -> None:
+            del controller._requeue_restored_trials
+            controller._requeue_restored_trials(*arguments)
+            then(Resumed(controller.get_trials(), chain))
+
+        def has_checkpoint(folder: str) -> bool:
+            del generator.has_checkpoint
+            controller: Any = sys._getframe(1).f_locals.get("self")
+            if hasattr(controller, "_requeue_restored_trials"):
+                controller._requeue_restored_trials = partial(requeue, controller)
+            return bool(generator.has_checkpoint(folder))
+
+        if "runner" not in self._names:
+            generator.has_checkpoint = has_checkpoint
 
     def free_limiters(self) -> None:
         """Give back the slots of trials that will never end. A limiter full of them never calls us again."""
-        for each in self._chain:
-            if isinstance(each, ConcurrencyLimiter):
-                each.set_state({"live_trials": set(), "num_unfinished_live_trials": 0, "cached_results": {}})
+        _fill_limiters(self._chain, set())
+
+
+class Resumed:
+    """An experiment that Tune has just restored, its search algorithm brought in line with its trials."""
+
+    def __init__(self, trials: list[Trial], chain: list[Any]) -> None:
+        self.trials = [_plain(each) for each in sorted(trials, key=_number_in_experiment)]
+        self._generator = chain[0]
+        state = self._generator.get_state()
+        self.budget: int | None = state["total_samples"] if state["total_samples"] < sys.maxsize else None
+        self._generator.set_state({**state, "counter": len(trials)})
+        # A limiter drops the result of a trial that it does not know, and waits for ever on one that is lost.
+        _fill_limiters(chain, {each.trial_id for each in self.trials if not each.ended})
+
+    def reopen(self) -> None:
+        """Have Tune ask for trials again, though the searcher had finished."""
+        self._generator.set_state({**self._generator.get_state(), "finished": False})
+
+
+def _fill_limiters(chain: list[Any], live: set[str]) -> None:
+    for each in chain:
+        if isinstance(each, ConcurrencyLimiter):
+            each.set_state(
+                {"live_trials": set(live), "num_unfinished_live_trials": len(live), "cached_results": {}}
+            )
+
+
+def _stoppers(stopper: Any) -> Iterator[Any]:
+    yield stopper
+    for each in getattr(stopper, "_stoppers", ()):
+        yield from _stoppers(each)
+
+
+def _plain(trial: Trial, *, resumed: bool = False) -> TuneTrial:
+    result, seen = trial.run_metadata.last_result or {}, trial.metric_analysis
+    return TuneTrial(
+        trial.trial_id,
+        trial.config,
+        result,
+        ended=trial.is_finished(),
+        failed=trial.status == Trial.ERROR,
+        # When a function returns, Tune marks its last report done after it has taken that report's figures.
+        returned=bool(result.get("done")) and not seen.get("done", {}).get("max", True),
+        retried=resumed or trial.num_failures > 0,
+        perturbed="@perturbed" in str(trial.experiment_tag),
+        criteria=trial.stopping_criterion or {},
+        extremes=seen,
+    )
+
+
+def _was_resumed(trial: Trial) -> bool:
+    """Each sitting of an experiment leaves a state file of its own."""
+    if (folders := Folders.of(trial)) is None:
+        return False
+    found = folders.filesystem.get_file_info(pyarrow.fs.FileSelector(folders.stored, allow_not_found=True))
+    return sum(each.base_name.startswith("experiment_state-") for each in found) > 1
 
 
 def objects_behind_placeholders() -> dict[str, Any]:
@@ -117,7 +208,7 @@ class Folders:
         )
 
 
-def earlier_trials(source: Any) -> list[Earlier]:
+def earlier_trials(source: Any) -> list[TuneTrial]:
     """The trials of an earlier experiment, in the order they were suggested."""
     if isinstance(source, ResultGrid):
         source = source._experiment_analysis
@@ -129,16 +220,8 @@ def earlier_trials(source: Any) -> list[Earlier]:
             f"Give a Trial, a list of them, or what tune.run or fit returned, not {source!r:.80}."
         )
     trials = sorted(trials, key=_number_in_experiment)  # a resume lists them by when they ended
-    return [
-        Earlier(
-            each.trial_id,
-            each.config,
-            each.last_result,
-            each.status == Trial.ERROR,
-            each.status == Trial.TERMINATED,
-        )
-        for each in trials
-    ]
+    resumed = bool(trials) and _was_resumed(trials[0])
+    return [_plain(each, resumed=resumed) for each in trials]
 
 
 def _number_in_experiment(trial: Trial) -> int:

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from searchers.claim import ESTIMATED, LOCAL, MODEL, PROVEN, Claim
 from searchers.evidence.assumptions import Assumptions
-from searchers.evidence.trials import Evidence, Forecast, Trial
+from searchers.evidence.provenance import PLAIN, Provenance
+from searchers.evidence.trials import OK, Evidence, Forecast, Trial
 from searchers.model.gap import ModelGap
 from searchers.model.surrogate import Surrogate
 from searchers.proofs.bounds import Bounds, declared_intervals, working_intervals
@@ -22,6 +23,7 @@ from searchers.slope import Slope
 from searchers.space import Array, Region, Space
 
 _MOST_WORK = 16 * WORK
+_FEWEST_OWN = 24  # results, before there is a model gap beside those of another objective
 
 
 class Certifier:
@@ -41,40 +43,63 @@ class Certifier:
         self.surrogate = Surrogate(self.evidence)
         self.model_gap = ModelGap(self.surrogate)
         self.refutation: Refutation | None = None
+        self._unchecked: set[int] = set()  # rows that have changed while a table is open
+        self._table_verdict: tuple[int, Refutation | None] = (0, None)  # on those, at a tick
         self._suspects: tuple[int, ...] = ()  # the pair that contradicts the slope under the learned noise
         self._witnesses: dict[str, Array] = {}  # by basis: a point that lately kept the gap open
         self._met: dict[str, Claim] = {}  # by basis: a claim that met a target, while it still holds
         self._retry: dict[tuple[str, float], tuple[int, int]] = {}  # when, and with how much work
 
-    def start(self, point: Array) -> int:
-        return self.evidence.start(point)
+    def start(self, point: Array, provenance: Provenance = PLAIN) -> int:
+        if not self.evidence.in_table(provenance):  # so the table, if there is one, is whole
+            self.refutation, self._unchecked = self.refutation or self._refute_table(), set()
+        return self.evidence.start(point, provenance)
 
     def finish(
-        self, number: int, outcome: str, value: float | None = None, forecast: Forecast | None = None
+        self,
+        number: int,
+        outcome: str,
+        value: float | None = None,
+        forecast: Forecast | None = None,
+        provenance: Provenance | None = None,
     ) -> None:
         evidence = self.evidence
         row = evidence.trials[number].row
         admitted = evidence.count[row]
-        evidence.finish(number, outcome, value, forecast)
-        if evidence.count[row] > admitted:  # a proof stays a proof, but a learned slope or noise may move
+        evidence.finish(number, outcome, value, forecast, provenance)
+        if evidence.table:  # its bounds may yet widen
+            self._met = {}
+        elif evidence.count[row] > admitted:  # a proof stays a proof, but a learned slope or noise may move
             self._met = {basis: claim for basis, claim in self._met.items() if basis == PROVEN}
-        if self.refutation is None and value is not None:
+        if self.refutation is None and value is not None and not evidence.trials[number].provenance.foreign:
             self.refutation = refute_range(evidence, row, value)
         if evidence.count[row] == admitted:
             return
-        self.refutation = self.refutation or refute_noise(evidence, row) or self._refute_slope(row)
+        if evidence.table:
+            self._unchecked.add(row)
+        else:
+            self.refutation = self.refutation or self._refute([row])
         if self.assumptions.slope is None or self.refutation or self.assumptions.noise is None:
             self._learn_slope(row)
 
     def replay(self, points: Array, trials: Sequence[Trial]) -> None:
-        """Go through a saved record, event by event."""
+        for _ in self.replaying(points, trials):
+            pass
+
+    def replaying(self, points: Array, trials: Sequence[Trial]) -> Iterator[None]:
+        """Go through a saved record, event by event, and pause whenever a trial has ended."""
         events = [(trial.started, number, False) for number, trial in enumerate(trials)]
         events += [(trial.ended, number, True) for number, trial in enumerate(trials) if trial.ended]
         for _, number, ends in sorted(events):
             trial = trials[number]
             if ends and number < len(self.evidence.trials):
                 self.finish(number, trial.outcome, trial.value, trial.forecast)
-            elif ends or self.start(points[trial.row]) != number or self.evidence.trials[-1].row != trial.row:
+                yield
+            elif (
+                ends
+                or self.start(points[trial.row], trial.provenance) != number
+                or self.evidence.trials[-1].row != trial.row
+            ):
                 raise ValueError(f"trial {number} is out of order")
 
     def bounds(self, basis: str) -> Bounds:
@@ -88,16 +113,19 @@ class Certifier:
     def contradiction(self, basis: str) -> Refutation | None:
         """What voids claims on this basis, if anything does.
 
-        A refutation from the declarations alone is final. One that leans on the learned noise level voids
-        only the ``estimated`` basis, and lapses if that level grows.
+        A refutation from the declarations alone is final, once its table is whole. One that leans on the
+        learned noise level voids only the ``estimated`` basis, and lapses if that level grows.
         """
-        if self.refutation or basis != ESTIMATED or not self._suspects:
-            return self.refutation
+        found = self.refutation or self._refute_table()
+        if found or basis != ESTIMATED or not self._suspects:
+            return found
         return self._too_steep(working_intervals(self.evidence), self._suspects)
 
     def claim(self, basis: str) -> Claim:
         if basis == MODEL:
             claim = _within(self.model_gap.claim(), self.assumptions.value_range)
+            if self._borrowed():
+                claim = Claim(basis, row=claim.row, estimate=claim.estimate)
         else:
             bounds, met = self.bounds(basis), self._met.get(basis)
             claim = bounds.claim(basis)
@@ -126,7 +154,7 @@ class Certifier:
         if self.contradiction(basis):
             return False
         if basis == MODEL:
-            return self.model_gap.meets(epsilon)
+            return not self._borrowed() and self.model_gap.meets(epsilon)
         if self.space.size > 1 and basis == PROVEN and not self.assumptions.bounds_noise:
             return False
         if basis in self._met and self._met[basis].gap <= epsilon:
@@ -151,10 +179,25 @@ class Certifier:
                 self._retry[basis, epsilon] = int(1.02 * self.evidence.n_results), min(2 * work, _MOST_WORK)
         return claim.gap <= epsilon
 
-    def _refute_slope(self, row: int) -> Refutation | None:
-        if self.assumptions.slope is None or not self.assumptions.bounds_noise:
+    def _borrowed(self) -> bool:
+        """Whether the model has seen another objective, and too little of this one to outweigh it."""
+        evidence = self.evidence
+        own = evidence.n_results - evidence.foreign[OK]
+        return evidence.foreign.total() > 0 and own < min(_FEWEST_OWN, self.space.size)
+
+    def _refute(self, rows: list[int]) -> Refutation | None:
+        noisy = next(filter(None, (refute_noise(self.evidence, row) for row in rows)), None)
+        if noisy or self.assumptions.slope is None or not self.assumptions.bounds_noise:
+            return noisy
+        return self._too_steep(declared_intervals(self.evidence), rows)
+
+    def _refute_table(self) -> Refutation | None:
+        """Part of a sorted table can contradict a true declaration, so this verdict is not kept."""
+        if not self._unchecked:
             return None
-        return self._too_steep(declared_intervals(self.evidence), [row])
+        if self._table_verdict[0] != self.evidence.clock:
+            self._table_verdict = self.evidence.clock, self._refute(sorted(self._unchecked))
+        return self._table_verdict[1]
 
     def _too_steep(self, intervals: tuple[Array, Array], rows: Iterable[int]) -> Refutation | None:
         assert self.assumptions.slope is not None

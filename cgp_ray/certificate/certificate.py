@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from cgp_ray.certificate import file
 from cgp_ray.certificate.figures import Figures
@@ -18,7 +19,7 @@ from cgp_ray.certificate.workings import Workings
 from cgp_ray.record.settings import number
 from cgp_ray.space.narrowing import narrowed
 from cgp_ray.space.search_space import Config, SearchSpace
-from cgp_ray.storage import files
+from cgp_ray.storage import files, places
 from searchers.diagnostics.forecast import TOO_EARLY, Outlook
 from searchers.diagnostics.progress import diagnose
 from searchers.diagnostics.volume import Volume
@@ -35,7 +36,7 @@ class Certificate(Figures):
         gap: in the metric's units; infinite when nothing can be said.
         basis: what the gap rests on: "proven", "estimated", "model" or "local". A local gap is to the best
             in ``region``, not in the space.
-        delta: the chance allowed for being wrong.
+        delta: for a proven gap, the chance that any in the run is wrong; otherwise a nominal level.
         best_config: the recommended config, or ``None`` before any result.
         estimate: its estimated true value.
         interval: bounds on its true value.
@@ -48,7 +49,7 @@ class Certificate(Figures):
         unused: how many trials or reports are not evidence, by cause.
         refuted: whether the results contradict a declaration.
         reason: why the run ended ("target", "volume", "exhausted", "budget", "time", "failing"), if it has.
-        epsilon: the stopper's target.
+        epsilon: the stopper's target, in the metric's units even if it was relative.
         notes: whatever else limits the claim.
     """
 
@@ -70,6 +71,9 @@ class Certificate(Figures):
             raise ValueError(f"{error.args[0]} is missing. Give every parameter.") from None
         except ValueError:
             return False
+        row = self._workings.row
+        if row is not None and np.allclose(point, self._workings.record.points[row], rtol=0, atol=1e-12):
+            return True  # its value is at least its own lower bound
         return bool(self._workings.claim.margin(point[None, :])[0] >= 0)
 
     @property
@@ -136,7 +140,7 @@ class Certificate(Figures):
     @classmethod
     def load(cls, path: files.PathLike) -> Certificate:
         """Read a saved certificate, or a folder's certificate.json. An object comes back as its name."""
-        with files.reading(Path(path, FILE_NAME) if Path(path).is_dir() else path, KIND) as data:
+        with files.reading(places.inside(path, FILE_NAME) if places.is_folder(path) else path, KIND) as data:
             return cls(**file.fields_from_json(data))
 
     def __getstate__(self) -> files.Document:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from cgp_ray.certificate.figures import Figures, as_dict
-from cgp_ray.certificate.workings import Workings
+from cgp_ray.certificate.workings import MODEL_VERSION, Workings
+from cgp_ray.legacy.formats import upgrade_certificate
 from cgp_ray.record.record import MODES, Record
 from cgp_ray.record.settings import number, one_of, whole
 from cgp_ray.record.target import REASONS
@@ -31,6 +32,7 @@ def to_json(figures: Figures, workings: Workings | None, *, live: bool = False) 
         "best_point": workings and workings.row,
         "region": region and {key: values.to_json(list(each), live=live) for key, each in region.items()},
         "region_corners": None if corners is None else [each.tolist() for each in corners],
+        "model": workings.model if workings else MODEL_VERSION,
         "notes": list(figures.notes),
     }
     return {"claim": claim, "record": workings and workings.record.to_json(live=live)}
@@ -38,6 +40,7 @@ def to_json(figures: Figures, workings: Workings | None, *, live: bool = False) 
 
 def fields_from_json(data: files.Document) -> dict[str, Any]:
     """The arguments of ``Certificate``."""
+    data = upgrade_certificate(data, data["version"])
     claim = data["claim"]
     record = None if data["record"] is None else Record.from_json(data["record"])
     one_of("basis", claim["basis"], BASES)
@@ -71,7 +74,8 @@ def fields_from_json(data: files.Document) -> dict[str, Any]:
         reason=claim["reason"],
         epsilon=None if claim["epsilon"] is None else number("epsilon", claim["epsilon"], "0 or more"),
         notes=tuple(claim["notes"]),
-        _workings=record and Workings(record, claim["basis"], gap, row, corners),
+        _workings=record
+        and Workings(record, claim["basis"], gap, row, corners, model=whole("model", claim["model"], 1)),
     )
 
 

@@ -34,7 +34,7 @@ def certify(record: Record, certifier: Certifier, claim: Claim) -> Certificate:
         region=None if claim.region is None else region_ranges(problem.space, claim.region),
         metric=problem.metric,
         mode=problem.mode,
-        n_trials=evidence.n_results + len(evidence.setbacks),
+        n_trials=evidence.n_ended,
         n_results=evidence.n_results,
         unused={key: n for key, n in evidence.outcomes.items() if key != OK and n > 0},
         refuted=certifier.contradiction(certifier.footing(claim.basis)) is not None,
@@ -54,6 +54,7 @@ def _notes(problem: Problem, certifier: Certifier, claim: Claim) -> list[str]:
         said.append(notes.taken_as_exact(evidence))
     if math.isinf(claim.gap) and evidence.n_results >= _FLAT and evidence.extremes[0] == evidence.extremes[1]:
         said.append(notes.all_equal(evidence.n_results))
+    said += notes.provenance(evidence, proving=basis == PROVEN)
     said += notes.normal_ranges(problem.space)
     if basis == MODEL:
         failures = FailureMap.of(evidence)

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from cgp_ray.certificate.certificate import Certificate, workings_of
 from cgp_ray.certificate.issue import certify
-from cgp_ray.certificate.workings import Workings, claim_of
+from cgp_ray.certificate.workings import MODEL_VERSION, Workings, claim_of
 from cgp_ray.record import target
 from cgp_ray.record.record import Record
 from cgp_ray.space.parameters import Choice
@@ -25,6 +26,9 @@ from searchers.threads import one_thread
 TOLERANCE = {PROVEN: 1e-9, ESTIMATED: 1e-9, LOCAL: 1e-9, MODEL: 0.01}
 _ROUNDING = 1e-13  # and as a share of the metric's size
 _EXACT = ("delta", "metric", "mode", "n_trials", "n_results", "refuted")
+_EARLIER_MODEL = (
+    "the gap, the estimate, the interval and the choice of config, which came from an earlier model"
+)
 _TAKEN_ON_TRUST = {
     PROVEN: "that the declared lipschitz, noise and metric_range are true of the objective",
     ESTIMATED: "that the slope and the noise level, declared or learned, are true of the objective",
@@ -35,16 +39,21 @@ _TAKEN_ON_TRUST = {
 
 @dataclass(frozen=True)
 class Verdict:
-    """The claim follows if there are no ``faults``. ``fresh`` is what the record itself supports."""
+    """The claim follows if there are no ``faults``. ``fresh`` is what the record itself supports.
+
+    A claim from an ``earlier_model`` cannot be worked out again, so only what surrounds it is checked.
+    """
 
     faults: list[str]
     fresh: Certificate
     unchecked: list[str]
+    earlier_model: bool = False
 
 
 def verify(stored: Certificate) -> Verdict:
     """A claim weaker than the results allow, with a larger gap or a wider interval, still follows."""
     workings = workings_of(stored)
+    earlier = workings is not None and stored.basis == MODEL and workings.model != MODEL_VERSION
     if workings is None:
         fresh = Certificate(basis=stored.basis, delta=stored.delta, metric=stored.metric, mode=stored.mode)
         faults = []
@@ -54,11 +63,24 @@ def verify(stored: Certificate) -> Verdict:
             claim = _best_case(certifier, workings)
             fresh = certify(workings.record, certifier, claim)
         faults = list(_misplaced_values(workings.record))
-        if workings.row != claim.row:
+        if earlier:
+            faults += _best_config(stored, workings)
+        elif workings.row != claim.row:
             faults.append(f"best_point is {workings.row}, but the record's claim is about point {claim.row}.")
-    faults += [*_figures(stored, fresh), *_reason(stored, fresh)]
-    ending = {} if faults else {"reason": stored.reason, "epsilon": stored.epsilon}
-    return Verdict(faults, replace(fresh, **ending), list(_unchecked(stored, fresh)))  # type: ignore[arg-type]
+    faults += [*([] if earlier else _figures(stored, fresh)), *_counts(stored, fresh)]
+    faults += _reason(stored, stored if earlier else fresh)
+    ending = {} if faults or earlier else {"reason": stored.reason, "epsilon": stored.epsilon}
+    unchecked = [*([_EARLIER_MODEL] if earlier else []), *_unchecked(stored, fresh)]
+    return Verdict(faults, replace(fresh, **ending), unchecked, earlier)  # type: ignore[arg-type]
+
+
+def _best_config(stored: Certificate, workings: Workings) -> Iterator[str]:
+    record, row = workings.record, workings.row
+    config = None if row is None else record.problem.space.shown_config(record.points[row])
+    if not _alike(to_json(stored.best_config), to_json(config)):
+        yield f"best_config is {stored.best_config!r:.200}, but best_point is {config!r:.200}."
+    if row is not None and not any(trial.row == row and trial.value is not None for trial in record.trials):
+        yield f"best_point is {row}, which has no result."
 
 
 def _best_case(certifier: Certifier, stored: Workings) -> Claim:
@@ -82,9 +104,7 @@ def _allowance(basis: str, gap: float, estimate: float | None) -> float:
 
 
 def _figures(stored: Certificate, fresh: Certificate) -> Iterator[str]:
-    def differs(key: str) -> str:
-        return f"{key} is {getattr(stored, key)!r:.200}, but the record gives {getattr(fresh, key)!r:.200}."
-
+    differs = partial(_differs, stored, fresh)
     width = fresh.interval[1] - fresh.interval[0]
     size = next((each for each in (fresh.gap, width) if 0 < each < math.inf), 0.0)
     if stored.basis == MODEL and math.isinf(fresh.gap) and math.isinf(width):
@@ -102,6 +122,14 @@ def _figures(stored: Certificate, fresh: Certificate) -> Iterator[str]:
         yield differs("estimate")
     if stored.interval[0] - allowed > fresh.interval[0] or stored.interval[1] + allowed < fresh.interval[1]:
         yield differs("interval")
+
+
+def _differs(stored: Certificate, fresh: Certificate, key: str) -> str:
+    return f"{key} is {getattr(stored, key)!r:.200}, but the record gives {getattr(fresh, key)!r:.200}."
+
+
+def _counts(stored: Certificate, fresh: Certificate) -> Iterator[str]:
+    differs = partial(_differs, stored, fresh)
     yield from (differs(key) for key in _EXACT if getattr(stored, key) != getattr(fresh, key))
     if any(stored.unused.get(kind, 0) != fresh.unused.get(kind, 0) for kind in OUTCOMES):
         yield differs("unused")
@@ -150,12 +178,12 @@ def _reason(stored: Certificate, fresh: Certificate) -> Iterator[str]:
 
 def _unchecked(stored: Certificate, fresh: Certificate) -> Iterator[str]:
     yield _TAKEN_ON_TRUST[stored.basis]
-    yield "that the results are the ones the trials gave, and all of them"
+    yield "that the results are the ones the trials gave, all of them, and came by the ways recorded"
     if stored.reason == target.TARGET and stored.epsilon is None:
         yield "that the target was met, since the file does not say what it was"
     elif stored.reason not in (None, target.TARGET, target.FAILING):
         yield f"that the run ended for the reason {stored.reason!r}"
     if set(stored.unused) - set(OUTCOMES):
-        yield "the count of reports with an unknown or a repeated id, which leave no record"
+        yield "the count of reports that were unknown, repeated or outside the space, which leave no record"
     if stored.notes != fresh.notes:
         yield "the file's notes, which differ from those worked out here"

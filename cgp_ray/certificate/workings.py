@@ -15,6 +15,8 @@ from searchers.diagnostics.volume import Volume, active_volume
 from searchers.space import Region
 from searchers.threads import one_thread
 
+MODEL_VERSION = 2  # raise it with any change to what the model claims from a given record
+
 
 @dataclass(frozen=True, eq=False)
 class Workings:
@@ -23,6 +25,7 @@ class Workings:
     Attributes:
         corners: of the region of a local claim.
         live: the claim as the search made it, which saves working it out again.
+        model: the version of the model in the release that made it.
     """
 
     record: Record
@@ -31,6 +34,7 @@ class Workings:
     row: int | None
     corners: Region | None
     live: Claim | None = None
+    model: int = MODEL_VERSION
 
     @cached_property
     def certifier(self) -> Certifier:

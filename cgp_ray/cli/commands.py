@@ -14,9 +14,9 @@ from typing import Any
 from cgp_ray.certificate import verify as verification
 from cgp_ray.certificate.certificate import Certificate
 from cgp_ray.certificate.figures import as_dict
-from cgp_ray.cli.terminal import DOES_NOT_FOLLOW, DONE, complain, say
+from cgp_ray.cli.terminal import DOES_NOT_FOLLOW, DONE, PARTLY_CHECKED, complain, say
 from cgp_ray.space.values import label
-from cgp_ray.storage import files
+from cgp_ray.storage import places
 from searchers.claim import MODEL
 
 
@@ -35,6 +35,11 @@ def verify(arguments: argparse.Namespace, source: Path, certificate: Certificate
     if verdict.faults:
         lines = [f"REFUSED: the claim in {source} does not follow from its results and assumptions."]
         lines += [f"  - {fault}" for fault in verdict.faults]
+    elif verdict.earlier_model:
+        lines = [
+            f"Partly checked: the gap in {source}, {certificate.gap:.4g}, was made with an earlier model and "
+            f"cannot be worked out again. The rest is sound. Today's model gives {verdict.fresh.gap:.4g}."
+        ]
     else:
         within = (
             f", to within {verification.TOLERANCE[MODEL]:.0%} of the gap"
@@ -47,7 +52,7 @@ def verify(arguments: argparse.Namespace, source: Path, certificate: Certificate
         say("\n".join([*lines, *(f"  - {each}" for each in verdict.unchecked)]))
     except BrokenPipeError:  # the exit status must still be the verdict
         sys.stdout = io.StringIO()
-    return DOES_NOT_FOLLOW if verdict.faults else DONE
+    return DOES_NOT_FOLLOW if verdict.faults else PARTLY_CHECKED if verdict.earlier_model else DONE
 
 
 def report(arguments: argparse.Namespace, source: Path, certificate: Certificate) -> int:
@@ -62,7 +67,7 @@ def report(arguments: argparse.Namespace, source: Path, certificate: Certificate
     if not output.parent.is_dir():
         raise ValueError(f"Cannot write {output}: the folder {output.parent} does not exist.")
     verdict = verification.verify(certificate)
-    files.write_atomically(output, page(certificate, verdict).encode(errors="backslashreplace"))
+    places.write_atomically(output, page(certificate, verdict).encode(errors="backslashreplace"))
     if verdict.faults:
         complain("warning: the claim does not follow from its results, and the page says so.")
     say(f"Wrote {output}")

@@ -8,7 +8,7 @@ from pathlib import Path
 from cgp_ray.certificate.certificate import Certificate
 from cgp_ray.certificate.file import FILE_NAME
 from cgp_ray.record.settings import Settings
-from cgp_ray.storage import files
+from cgp_ray.storage import files, places
 from cgp_ray.study.setup import Setup
 from cgp_ray.study.study import Study
 
@@ -18,9 +18,9 @@ _STATE_FILES = ("searcher-state-*.pkl", "searcher.json")  # Tune's, and run_task
 
 def find(given: str) -> tuple[Path, Certificate]:
     """The file that was read, and its certificate. In a folder, certificate.json comes first."""
-    path = Path(given).expanduser()
-    if not path.exists():
-        remote = " Copy it from the remote storage to this machine first." if "://" in given else ""
+    path = places.local(given)
+    if path is None or not path.exists():
+        remote = " Copy it from the remote storage to this machine first." if path is None else ""
         raise FileNotFoundError(f"There is no file or folder {given}.{remote}")
     if not path.is_dir():
         return path, _read(path)

@@ -2,7 +2,7 @@
 
 import sys
 
-DONE, DOES_NOT_FOLLOW, UNUSABLE = 0, 1, 2
+DONE, DOES_NOT_FOLLOW, UNUSABLE, PARTLY_CHECKED = 0, 1, 2, 3
 
 
 def _printable(text: str) -> str:

@@ -12,7 +12,8 @@ from cgp_ray.space.search_space import SearchSpace
 from cgp_ray.storage import limits
 from cgp_ray.storage.files import Document
 from searchers.certifier import Certifier
-from searchers.evidence.trials import LARGEST_VALUE, OK, OUTCOMES, RUNNING, Trial
+from searchers.evidence.provenance import GIVEN, ORIGINS, PLAIN, Provenance
+from searchers.evidence.trials import CUT_OFF, LARGEST_VALUE, OK, OUTCOMES, RUNNING, Forecast, Trial
 from searchers.optimizer import Optimizer
 from searchers.space import Array
 
@@ -64,6 +65,12 @@ class Record:
                 "ended": trial.ended,
                 "outcome": trial.outcome,
                 "value": None if trial.value is None else problem.sign * trial.value,
+                **{key: each for key, each in vars(trial.provenance).items() if each != getattr(PLAIN, key)},
+                **(
+                    {"forecast": [problem.sign * trial.forecast.mean, trial.forecast.sd]}
+                    if trial.forecast
+                    else {}
+                ),
             }
             for trial in self.trials
         ]
@@ -101,7 +108,39 @@ def _trial(data: Document, at: str, sign: float) -> Trial:
     if value is not None:
         value = sign * number(f"{at}.value", value, "a finite number", -LARGEST_VALUE, LARGEST_VALUE)
     ended = None if ended is None else whole(f"{at}.ended", ended, started + 1)
-    return Trial(whole(f"{at}.point", data["point"], 0), started, ended, outcome, value)
+    return Trial(
+        whole(f"{at}.point", data["point"], 0),
+        started,
+        ended,
+        outcome,
+        value,
+        _forecast(data, at, sign),
+        _provenance(data, at),
+    )
+
+
+def _forecast(data: Document, at: str, sign: float) -> Forecast | None:
+    if "forecast" not in data:
+        return None
+    if data["outcome"] != CUT_OFF:
+        raise ValueError(f"{at} has a forecast, but was not cut off")
+    mean, sd = data["forecast"]
+    mean = number(f"{at}.forecast[0]", mean, "a finite number", -LARGEST_VALUE, LARGEST_VALUE)
+    return Forecast(sign * mean, number(f"{at}.forecast[1]", sd, "0 or more", 0, LARGEST_VALUE))
+
+
+def _provenance(data: Document, at: str) -> Provenance:
+    origin, length, capped, precision, foreign = (data.get(key, each) for key, each in vars(PLAIN).items())
+    one_of(f"{at}.origin", origin, ORIGINS)
+    if origin == GIVEN and data["ended"] != data["started"] + 1:
+        raise ValueError(f"{at} was given, so it must end as it starts")
+    return Provenance(
+        origin,
+        None if length is None else number(f"{at}.length", length, "0 or more"),
+        bool(capped),
+        number(f"{at}.precision", precision, "a share", 0, 1),
+        None if foreign is None else str(foreign),
+    )
 
 
 def _check_order(trials: list[Trial], points: Array) -> None:

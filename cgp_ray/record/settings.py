@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from cgp_ray.space.paths import look_up
 from cgp_ray.space.search_space import SearchSpace, leaves, name
 from cgp_ray.space.values import is_number
 from cgp_ray.storage.files import Document
@@ -19,6 +20,7 @@ from searchers.slope import Slope
 from searchers.variants import RULES, VARIANTS, default_basis
 
 Lipschitz = float | Mapping[str, Any] | Sequence[float] | None
+SCORES = ("last", "best")
 
 
 def number(argument: str, value: Any, wanted: str, low: float = 0.0, high: float = math.inf) -> float:
@@ -54,14 +56,16 @@ class Settings:
     metric_range: tuple[float, float] | None = None
     delta: float = 0.05
     seed_key: str | None = None
-    full_length: int | None = None
+    full_length: int | str | None = None
     rule: str = "balanced"
+    score: str = "last"
 
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> Settings:
         raw = cls(**{each.name: given[each.name] for each in fields(cls)})
         one_of("variant", raw.variant, VARIANTS)
         one_of("rule", raw.rule, RULES)
+        one_of("score", raw.score, SCORES)
         if raw.variant == "cgp" and raw.lipschitz is None:
             raise ValueError(
                 "variant='cgp' needs lipschitz. Declare it, or use variant='adaptive' to learn it."
@@ -74,13 +78,24 @@ class Settings:
             noise=None if raw.noise is None else number("noise", raw.noise, "a number, 0 or more, or None"),
             metric_range=_checked_range(raw.metric_range),
             delta=number("delta", raw.delta, "a probability between 0 and 1", 1e-100, 1 - 1e-9),
-            full_length=None if raw.full_length is None else whole("full_length", raw.full_length, 1),
+            full_length=raw.full_length
+            if isinstance(raw.full_length, str | None)
+            else whole("full_length", raw.full_length, 1),
         )
 
     def over(self, saved: Settings) -> Settings:
-        """``saved``, except for the arguments that were given here."""
+        """``saved``, except for the arguments that were given here. A guess never becomes a declaration."""
         given = {key: value for key, value in asdict(self).items() if value != getattr(Settings, key)}
+        if saved.variant == "adaptive" and given.get("variant", "adaptive") != "adaptive":
+            saved = replace(saved, lipschitz=None)
         return replace(saved, **given)
+
+    def length_of(self, *configs: Mapping[Any, Any]) -> float | None:
+        """The length of a complete trial, if it is set: a number, or from the first config that has it."""
+        if not isinstance(self.full_length, str):
+            return self.full_length
+        found = (look_up(each, tuple(self.full_length.split("/"))) for each in configs)
+        return next((float(each) for each in found if is_number(each) and each > 0), None)
 
     @property
     def bounds_noise(self) -> bool:
@@ -96,6 +111,13 @@ class Settings:
         if any(path[0] == self.seed_key for path in [*space.parameters, *space.sampled_later]):
             raise ValueError(f"seed_key={self.seed_key!r} is also a parameter. Take it out of the space.")
         self._slope(space)
+        if isinstance(self.full_length, str) and self.full_length not in map(name, space.sampled_later):
+            configs = map(space.shown_config, space.core.sample(np.random.default_rng(0), 64))
+            if lacking := next((each for each in configs if self.length_of(each) is None), None):
+                raise ValueError(
+                    f"full_length={self.full_length!r} must name an entry of the space that holds each "
+                    f"trial's length, a positive number, and {lacking!r:.300} has none."
+                )
 
     def check_basis(self, basis: str, variant: str, *, stopping: bool) -> None:
         """Refuse a basis on which nothing could be said. ``variant`` is the one in use."""

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import json
 import math
-import os
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, NoReturn
 
-PathLike = str | os.PathLike[str]
+from cgp_ray.storage import places
+
+PathLike = places.PathLike
 Document = dict[str, Any]
 
-VERSION = 1
+VERSION = 2
 LARGEST_FILE = 256 * 2**20
 
 
@@ -24,36 +23,18 @@ class OtherFormat(ValueError):
     found: object = None
 
 
-def write_atomically(path: PathLike, data: bytes) -> None:
-    """Replace ``path`` whole, or leave it as it was."""
-    target = Path(path)
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"Cannot write {target}: the folder {target.parent} does not exist.")
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        with open(draft, "wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, target)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
 def encode(kind: str, body: Document) -> bytes:
     return json.dumps({"format": f"cgp_ray.{kind}", "version": VERSION, **body}, allow_nan=False).encode()
 
 
 def write(path: PathLike, kind: str, body: Document) -> None:
-    write_atomically(path, encode(kind, body))
+    places.write_atomically(path, encode(kind, body))
 
 
 @contextmanager
 def reading(path: PathLike, kind: str) -> Iterator[Document]:
     """The document at ``path``. Whatever is wrong with it, here or in the block, becomes one ValueError."""
-    with open(path, "rb") as file:
-        size = os.fstat(file.fileno()).st_size
-        data = file.read(LARGEST_FILE + 1) if size <= LARGEST_FILE else b""
+    size, data = places.read(path, LARGEST_FILE)
     try:
         if max(size, len(data)) > LARGEST_FILE:
             raise ValueError(f"it is larger than the limit of {LARGEST_FILE // 2**20} MiB")
@@ -96,9 +77,9 @@ def _decode(data: bytes, kind: str) -> Document:
 def check_version(version: Any) -> None:
     if type(version) not in (int, float):
         raise ValueError(f"its version is {version!r:.20}, which is not a number")
-    if version != VERSION:
+    if version not in range(1, VERSION + 1):
         raise ValueError(
-            f"it has format version {version!r:.20} and this release reads version {VERSION}. Upgrade cgp_ray"
+            f"it has format version {version!r:.20} and this release reads up to {VERSION}. Upgrade cgp_ray"
         )
 
 

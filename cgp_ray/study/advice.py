@@ -4,11 +4,16 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Mapping
+from typing import Any
 
 from cgp_ray.certificate.words import notes
+from cgp_ray.space.paths import ABSENT
 from cgp_ray.space.search_space import SearchSpace, where
-from cgp_ray.study.search import Search
+from cgp_ray.study.door.readings import entry
+from cgp_ray.study.search import Search, Verdict
 from searchers.claim import PROVEN
+from searchers.evidence.trials import CHANGED, CUT_OFF
 
 
 class Advice:
@@ -19,9 +24,29 @@ class Advice:
         if space.sampled_later:
             self._once("sample_from", notes.sample_from_warning(map(where, space.sampled_later)))
 
-    def on_constants(self, changed: list[str]) -> None:
+    def on_other_objective(self, changed: list[str]) -> None:
         if changed:
-            self._once("constants", notes.changed_constants_warning(changed))
+            self._once(f"changed {changed}", notes.other_objective_warning(changed))
+
+    def on_fault(self, what: str, fault: str | None) -> None:
+        if fault:
+            self._once(f"fault {fault.partition(',')[0]}", f"{what} is {fault}. It is not evidence.")
+
+    def on_verdict(self, search: Search, verdict: Verdict, result: Mapping[str, Any] | None) -> None:
+        metric = search.problem.metric
+        self.on_fault(f"A trial's {metric!r}", verdict.fault)
+        if verdict.outcome == CUT_OFF:
+            self.on_cut_off(search, verdict.provenance.length)
+        elif verdict.outcome == CHANGED:
+            self._once("changed", notes.CHANGED_WARNING)
+        elif verdict.outcome == "missing" and result and not search.evidence.n_results:
+            keys = [key for key in result if not str(key).startswith("config")]
+            self._once("missing", f"A trial gave no value for {metric!r}. It reported {keys!r:.300}.")
+
+    def on_criteria(self, criteria: Mapping[str, float], result: Mapping[str, Any]) -> None:
+        if absent := [key for key in criteria if entry(result, key) is ABSENT]:
+            has = f"{list(result)!r:.300}"
+            self._once("criteria", f"trials= names {absent[0]!r}, but a report has only {has}.")
 
     def on_aim(self, search: Search) -> None:
         declared = search.evidence.assumptions
@@ -40,7 +65,7 @@ class Advice:
         elif length is not None and search.evidence.n_results == 0 and len(search.evidence.setbacks) >= 3:
             self._once(
                 "too short",
-                f"No trial has reached full_length={full_length} yet, so none is evidence; the last ended at "
+                f"No trial has reached full_length={full_length!r} yet, so none counts; the last ended at "
                 f"training_iteration {length:g}. full_length counts the reports of a complete trial.",
             )
 

@@ -26,8 +26,7 @@ class Aim:
         self.made |= {target} if target else set()
 
     def use(self, target: Target) -> None:
-        if not self.in_use:
-            self.target, self.in_use = target, True
+        self.target, self.in_use = target, True
 
     def new_experiment(self) -> None:
         """It may have no stopper, and the last one's must not end it."""

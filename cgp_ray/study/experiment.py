@@ -6,11 +6,11 @@ import datetime
 import sys
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from cgp_ray.record.settings import number, one_of, whole
-from cgp_ray.record.target import REASONS, Ending
+from cgp_ray.record.target import REASONS, Ending, Tolerance
 from cgp_ray.storage.files import Document
 from searchers.claim import BASES
 
@@ -20,7 +20,7 @@ class Experiment:
     """Tune tells a searcher its budget but never that the run is over, so the searcher keeps count.
 
     Attributes:
-        epsilon: the target when it ended.
+        tolerance: the target when it ended.
         began: on the monotonic clock, leaving out the time between a snapshot and its resume.
     """
 
@@ -28,7 +28,7 @@ class Experiment:
     seconds: float | None = None
     suggested: int = 0
     ending: Ending | None = None
-    epsilon: float | None = None
+    tolerance: Tolerance | None = None
     announced: bool = False
     began: float = field(default_factory=time.monotonic)
 
@@ -52,7 +52,7 @@ class Experiment:
         if self.out_of_trials:
             self.budget = None
         self.suggested += 1
-        self.ending, self.epsilon, self.announced = None, None, False
+        self.ending, self.tolerance, self.announced = None, None, False
 
     def to_json(self) -> Document:
         return {
@@ -60,7 +60,7 @@ class Experiment:
             "suggested": self.suggested,
             "elapsed": None if self.seconds is None else time.monotonic() - self.began,
             "ending": self.ending and {"reason": self.ending.reason, "basis": self.ending.basis},
-            "epsilon": self.epsilon,
+            **asdict(self.tolerance or Tolerance()),
         }
 
     @classmethod
@@ -70,8 +70,12 @@ class Experiment:
             experiment.budget = whole("budget", data["budget"], 1)
         if data["elapsed"] is not None:
             experiment.began -= number("elapsed", data["elapsed"], "a number of seconds")
-        if data["epsilon"] is not None:
-            experiment.epsilon = number("epsilon", data["epsilon"], "0 or more")
+        sizes = {
+            key: number(key, data[key], "0 or more")
+            for key in ("epsilon", "relative")
+            if data[key] is not None
+        }
+        experiment.tolerance = Tolerance(**sizes) if sizes else None
         if data["ending"] is not None:
             experiment.ending = Ending(data["ending"]["reason"], data["ending"]["basis"])
             one_of("the ending's reason", experiment.ending.reason, REASONS)

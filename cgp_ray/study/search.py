@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,17 +13,30 @@ from cgp_ray.certificate.certificate import Certificate
 from cgp_ray.certificate.issue import certify
 from cgp_ray.certificate.words import notes
 from cgp_ray.record.record import Problem, Record
-from cgp_ray.record.target import TARGET, Ending, Target
+from cgp_ray.record.target import TARGET, Ending, Target, Tolerance
 from cgp_ray.space.search_space import Config, SearchSpace
 from cgp_ray.storage import limits
 from cgp_ray.storage.files import Document
 from cgp_ray.study.watch import Watch
-from searchers.evidence.trials import ABANDONED, CUT_OFF, OK
+from searchers.evidence.provenance import PLAIN, Provenance
+from searchers.evidence.trials import ABANDONED, Forecast, Trial
 from searchers.space import Array
 
 _SEED_STRIDE = 1_327_217_885  # odd, so 2**31 trials get 2**31 different seeds
+_RERUNNABLE = ("failed", ABANDONED)
 _HOPELESS = 100  # trials without one usable result, after which the run ends
 _BROKEN = 16  # or this many that raised or crashed, which is a bug more often than a bad config
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """How a trial ended, in the user's sign. ``fault`` says what it reported that could never be a metric."""
+
+    outcome: str
+    value: float | None = None
+    provenance: Provenance = PLAIN
+    forecast: Forecast | None = None
+    fault: str | None = None
 
 
 class Search:
@@ -30,7 +44,7 @@ class Search:
 
     Attributes:
         queue: points that the user asked for, with NaN where any value will do.
-        ignored: how many "unknown" and "repeated" results came.
+        ignored: how many results were "unknown", "repeated" or "outside" the space.
     """
 
     def __init__(self, problem: Problem, seed: int | None) -> None:
@@ -42,6 +56,7 @@ class Search:
         self._first_seed = int(self.optimizer.rng.integers(2**31))
         self._numbers: dict[str, int] = {}
         self._doubtful: dict[int, int] = {}  # trials that may never be answered, and the tick to wait until
+        self._interrupted: set[int] = set()  # running trials whose first draw may have been passed over
         self._watches: dict[Target, Watch] = {}
         self._stalled: tuple[int, str] | None = None  # the tick and aim at which there was nothing to ask
 
@@ -50,6 +65,21 @@ class Search:
 
     def is_running(self, trial_id: str) -> bool:
         return self._numbers.get(trial_id) in self.evidence.running
+
+    def interrupt(self, trial_id: str) -> None:
+        self._interrupted.add(self._numbers[trial_id])
+
+    def was_interrupted(self, trial_id: str) -> bool:
+        return self._numbers[trial_id] in self._interrupted
+
+    def numbers_of(self, trial_ids: Iterable[str]) -> set[int]:
+        return {self._numbers[each] for each in trial_ids if each in self._numbers}
+
+    def point_of(self, trial_id: str) -> Array:
+        return self.evidence.points[self.evidence.trials[self._numbers[trial_id]].row]
+
+    def config_of(self, trial_id: str) -> Config:
+        return self.problem.space.shown_config(self.point_of(trial_id))
 
     @property
     def is_waiting(self) -> bool:
@@ -83,48 +113,55 @@ class Search:
         self._numbers[trial_id] = asked[0]
         return self._config(*asked)
 
-    def finish(self, trial_id: str, outcome: str, value: float | None) -> None:
-        if not self.is_running(trial_id):
-            self.ignored["repeated" if self.knows(trial_id) else "unknown"] += 1
-            return
-        self._end(self._numbers[trial_id], outcome, value)
+    def take_up(self, trial_id: str, config: Mapping[Any, Any]) -> bool:
+        """Begin a rerun: of a trial that gave no result, or, by its ``config``, of one that we never saw."""
+        if self.knows(trial_id):
+            if self.evidence.trials[self._numbers[trial_id]].outcome not in _RERUNNABLE:
+                return False
+            point = self.point_of(trial_id).copy()
+        else:
+            try:
+                point = self.problem.space.point(config)
+                self.problem.space.check_constants(config, self.problem.settings.seed_key)
+            except (KeyError, ValueError):
+                return False
+        if self.limit_reached() or not (config or self.knows(trial_id)):
+            return False
+        self._numbers[trial_id] = number = self.optimizer.certifier.start(point)
+        self._interrupted.add(number)
+        return True
 
-    def add(self, trials: Sequence[tuple[Array, str, float | None, str | None]]) -> None:
-        """Record trials that ran elsewhere, each a point, an outcome, a value and perhaps an id.
+    def ignore(self, trial_id: str) -> None:
+        self.ignored["repeated" if self.knows(trial_id) else "unknown"] += 1
 
-        All start before any ends, so that the replicates behind an unfinished one are held back as they
-        would have been here.
-        """
+    def finish(self, trial_id: str, verdict: Verdict) -> None:
+        self._end(self._numbers[trial_id], verdict)
+
+    def add(self, trials: Sequence[tuple[Array, Verdict, str | None]]) -> None:
+        """Record trials that ran elsewhere, each a point, how it ended, and perhaps an id."""
         evidence = self.evidence
-        fresh = [each for each in trials if each[3] not in self._numbers]
+        fresh = [each for each in trials if each[2] not in self._numbers]
         new_rows = len({point.tobytes() for point, *_ in fresh if evidence.find(point) is None})
         limits.check_trials(
             len(evidence.trials) + len(fresh), (evidence.rows + new_rows) * evidence.space.dim
         )
-        started = []
-        for point, outcome, value, trial_id in trials:
+        for point, verdict, trial_id in trials:
             if trial_id in self._numbers:
                 self.ignored["repeated"] += 1
                 continue
-            number = self.optimizer.certifier.start(point)
-            started.append((number, outcome, value))
+            number = self.optimizer.certifier.start(point, verdict.provenance)
+            self._end(number, verdict)
             if trial_id is not None:
                 self._numbers[trial_id] = number
-        for each in started:
-            self._end(*each)
 
-    def retract(self, trial_ids: Sequence[str]) -> bool:
-        """Count these as cut off after all, and work everything out again. False if none had counted."""
-        trials, points, rng = list(self.evidence.trials), self.evidence.points, self.optimizer.rng
-        known = (self._numbers[each] for each in trial_ids if each in self._numbers)
-        numbers = [number for number in known if trials[number].outcome == OK]
-        if not numbers:
+    def revise(self, relabel: Callable[[int, Trial], Trial]) -> bool:
+        """Relabel the trials, by number, and work everything out again. False if none changes."""
+        old, trials = self.optimizer, [relabel(*each) for each in enumerate(self.evidence.trials)]
+        if trials == old.evidence.trials:
             return False
-        for number in numbers:
-            trials[number] = replace(trials[number], outcome=CUT_OFF, value=None)
         self.optimizer = self.problem.optimizer()
-        self.optimizer.rng.bit_generator.state = rng.bit_generator.state
-        self.optimizer.certifier.replay(points, trials)
+        self.optimizer.rng.bit_generator.state = old.rng.bit_generator.state
+        self.optimizer.certifier.replay(old.evidence.points, trials)
         self.evidence, self._watches, self._stalled = self.optimizer.evidence, {}, None
         return True
 
@@ -153,6 +190,7 @@ class Search:
         for trial_id, number in self._numbers.items():
             if (row := self.evidence.running.get(number)) is not None:
                 search._numbers[trial_id] = search.optimizer.certifier.start(self.evidence.points[row])
+        search._interrupted = set(search.evidence.running)
         search.doubt_running()
         return search
 
@@ -161,11 +199,19 @@ class Search:
             self._watches[target] = Watch(target, self.optimizer)
         return self._watches[target].check()
 
-    def certificate(self, basis: str, reason: str | None, epsilon: float | None) -> Certificate:
-        made = certify(self.record(), self.optimizer.certifier, self.optimizer.claim(basis))
+    def certificate(self, basis: str, reason: str | None, tolerance: Tolerance) -> Certificate:
+        claim = self.optimizer.claim(basis)
+        made, epsilon = certify(self.record(), self.optimizer.certifier, claim), tolerance.of(claim)
         said = made.notes
         if reason == TARGET and epsilon is not None and made.gap > epsilon:
             reason, said = None, (*said, notes.STOPPED_ON_ANOTHER_GAP)
+        if (
+            tolerance.relative
+            and epsilon is not None
+            and made.gap > epsilon
+            and tolerance.is_near_zero(claim)
+        ):
+            said = (*said, notes.RELATIVE_NEAR_ZERO)
         unused = dict(Counter(made.unused) + self.ignored)
         return replace(made, unused=unused, reason=reason, epsilon=epsilon, notes=said)
 
@@ -187,6 +233,7 @@ class Search:
     def _from_queue(self) -> tuple[int, Array]:
         wanted = self.queue.pop(0)
         point = np.where(np.isnan(wanted), self.evidence.space.sample(self.optimizer.rng, 1)[0], wanted)
+        point = self.evidence.space.snap(point[None])[0] if np.isnan(wanted).any() else point
         return self.optimizer.certifier.start(point), point
 
     def _config(self, number: int, point: Array) -> Config:
@@ -195,13 +242,21 @@ class Search:
             config[self.problem.settings.seed_key] = (self._first_seed + number * _SEED_STRIDE) % 2**31
         return config
 
-    def _end(self, number: int, outcome: str, value: float | None) -> None:
+    def _end(self, number: int, verdict: Verdict) -> None:
         self._doubtful.pop(number, None)
-        self.optimizer.certifier.finish(number, outcome, None if value is None else self.problem.sign * value)
+        self._interrupted.discard(number)
+        sign, value, forecast = self.problem.sign, verdict.value, verdict.forecast
+        self.optimizer.certifier.finish(
+            number,
+            verdict.outcome,
+            None if value is None else sign * value,
+            forecast and replace(forecast, mean=sign * forecast.mean),
+            verdict.provenance,
+        )
 
     def _abandon(self, numbers: list[int]) -> None:
         for number in numbers:
-            self._end(number, ABANDONED, None)
+            self._end(number, Verdict(ABANDONED))
 
     def to_json(self, *, live: bool = False) -> Document:
         optimizer = self.optimizer
@@ -236,6 +291,7 @@ class Search:
         proposals = data["proposals"]
         if (proposals["variant"], proposals["rule"]) == (optimizer.variant, optimizer.rule_name):
             optimizer.rule.load(proposals)
+        search._interrupted = set(search.evidence.running)
         search.doubt_running()
         return search
 

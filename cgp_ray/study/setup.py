@@ -46,14 +46,14 @@ class Setup:
             )
         return Problem(self.space, self.metric or BARE_METRIC, self.mode, self.settings)
 
-    def adopt(self, saved: Problem) -> tuple[Problem, list[str]]:
-        """A saved problem with our own arguments and live space, and the constants that differ."""
+    def adopt(self, saved: Problem) -> Problem:
+        """A saved problem with our own arguments and live space."""
         _check_agree("metric", saved.metric, None if self.metric == BARE_METRIC else self.metric)
         _check_agree("mode", saved.mode, self.mode)
-        space, changed = going_on(self.space, saved.space)
+        space = going_on(self.space, saved.space)
         settings = self.arguments.over(saved.settings)
         settings.check_space(space)
-        return replace(saved, space=space, settings=settings), changed
+        return replace(saved, space=space, settings=settings)
 
     def follow(self, problem: Problem) -> None:
         self.settings, self.metric, self.mode = problem.settings, problem.metric, problem.mode
@@ -75,9 +75,9 @@ class Setup:
         return setup
 
 
-def going_on(live: SearchSpace | None, old: SearchSpace) -> tuple[SearchSpace, list[str]]:
-    """The space in which to go on with results from ``old``, and the constants that differ."""
-    return live.take_over(old) if live else (old.standalone(), [])
+def going_on(live: SearchSpace | None, old: SearchSpace) -> SearchSpace:
+    """The space in which to go on with results from ``old``."""
+    return live.take_over(old)[0] if live else old.standalone()
 
 
 def _check_goal(metric: Any, mode: Any) -> None:

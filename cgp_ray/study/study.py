@@ -4,25 +4,29 @@ from __future__ import annotations
 
 import enum
 import uuid
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 from cgp_ray.certificate.certificate import Certificate
-from cgp_ray.record.record import Problem
-from cgp_ray.record.target import BUDGET, EXHAUSTED, FAILING, TIME, Ending, Target
+from cgp_ray.legacy.formats import upgrade_pickle
+from cgp_ray.record.target import BUDGET, EXHAUSTED, FAILING, TIME, Ending, Target, Tolerance
 from cgp_ray.space.search_space import Config, SearchSpace, is_searchable
 from cgp_ray.storage import files, limits
 from cgp_ray.study import warm_start
 from cgp_ray.study.advice import Advice
 from cgp_ray.study.aim import Aim
+from cgp_ray.study.door.elsewhere import Goal
+from cgp_ray.study.door.lengths import Criteria
+from cgp_ray.study.door.live import Door
+from cgp_ray.study.door.readings import entry, iteration_of, meets, read
+from cgp_ray.study.door.review import Terms, outgrown, review
+from cgp_ray.study.door.tune_trial import TuneTrial
 from cgp_ray.study.experiment import Experiment
-from cgp_ray.study.results import Lengths, as_outcome, iteration_of, metric_of
 from cgp_ray.study.search import Search
 from cgp_ray.study.setup import Setup, going_on
 from cgp_ray.study.snapshot import Snapshot
 from cgp_ray.study.warm_start import Given
 from searchers.claim import PROVEN
-from searchers.evidence.trials import CUT_OFF
 
 
 class Pause(enum.Enum):
@@ -52,8 +56,10 @@ class Study:
         self._own_points = points
         self._given = list(points)  # those that wait for a search
         self._taken = [each.fingerprint for each in points]
-        self._lengths = Lengths()
+        self._door = Door()
+        self._tunes_criteria: Criteria | None = None  # in this process's experiment
         self._advice = Advice()
+        self._warn_of_faults(points)
         if space is not None and space != {}:
             setup.space, setup.owns_space = self._checked_space(space, {}), True
             if setup.metric and setup.mode:
@@ -83,19 +89,23 @@ class Study:
         )
         if setup.owns_space and space and setup.space and not space.is_like(setup.space):
             return False
+        then = Terms.of(search, self._door.lengths) if search else None
         if search is not None:
-            moved, changed = going_on(space, search.problem.space)
-            self._advice.on_constants(changed)
-            search.move_to(moved)
+            search.move_to(going_on(space, search.problem.space))
             search.abandon_running()
+            self._door.forget_ended(search)
             self.try_again()
         setup.space, setup.tune_has_space = space, has_space
         setup.metric, setup.mode = setup.metric or metric, setup.mode or mode
         self.experiment = Experiment.from_spec(spec)
-        self._lengths.criteria = spec["stop"] if isinstance(spec.get("stop"), Mapping) else {}
+        stop = spec["stop"] if isinstance(spec.get("stop"), Mapping) else {}
+        self._tunes_criteria = {
+            key: at for key, bound in stop.items() if (at := read(bound).value) is not None
+        }
         self.aim.new_experiment()
         if setup.space and setup.mode:
             self.ready()
+        self._review(then)
         return True
 
     def aim_at(self, target: Target | None) -> None:
@@ -115,16 +125,25 @@ class Study:
 
     def add(self, given: list[Given]) -> None:
         """Take configs to run, and results from elsewhere."""
+        self._warn_of_faults(given)
         if self.search is not None:
             warm_start.apply(given, self.search)
-            self._advice.on_results(self.search, self._basis(self.search))
+            if len(given) > 1 or self.search.optimizer.certifier.refutation:  # one may be part of a table
+                self._advice.on_results(self.search, self._basis(self.search))
             return
         limits.check_trials(len(self._given) + len(given))
         if self.setup.space is not None:
-            given = [
-                each for each, _ in warm_start.locate(given, self.setup.space, self.setup.settings.seed_key)
-            ]
+            warm_start.locate(given, self.setup.space, self.setup.settings)
         self._given += given
+
+    def add_trials(self, trials: Sequence[TuneTrial], metric: str) -> None:
+        self.add(warm_start.from_trials(trials, Goal(metric, self.setup.mode, self.setup.settings)))
+        self._review()
+
+    def catch_up(self, table: Sequence[TuneTrial]) -> None:
+        """After a resume, agree with the trials that Tune has kept."""
+        self._door.catch_up(self.ready(), table)
+        self.experiment.suggested = len(table)
 
     def try_again(self) -> bool:
         """Forget an experiment in which every trial failed. That tells of a bug, not of the configs."""
@@ -170,28 +189,36 @@ class Study:
             return Pause.FOR_NOW
         return self._finish(self._ending(EXHAUSTED if search.evidence.n_results else FAILING))
 
-    def glimpse(self, trial_id: str, result: Mapping[str, Any]) -> None:
-        """See a report before Tune marks it done."""
-        if result.get("done"):
-            self._lengths.ended_itself(trial_id, result)
+    def glimpse(self, trial_id: str, result: Mapping[str, Any], target: Target) -> bool:
+        """See a report before Tune marks it done, and say whether ``target`` ends its trial there."""
+        self._use(target)
+        self._door.glimpse(trial_id, result)
+        if not result.get("done"):
+            self._advice.on_criteria(dict(target.trials), result)
+        return meets(result, dict(target.trials))
 
-    def report(self, trial_id: str, result: Mapping[str, Any]) -> None:
-        """Take a report after which its trial was let go on."""
-        cut_off = self._lengths.went_on(trial_id, result)
-        if self.search is not None:
-            self.search.heard_from(trial_id)
-            if cut_off and self.search.retract(cut_off):
-                self._advice.on_cut_off(self.search, None)
+    def report(self, trial_id: str, result: Mapping[str, Any], known: TuneTrial | None = None) -> None:
+        """Take a report after which its trial was let go on. ``known`` is the trial in Tune's table."""
+        if (search := self.search) is None:
+            return
+        self._advice.on_other_objective(outgrown(search, self._door.lengths, iteration_of(result)))
+        if self._door.report(search, trial_id, result, known):
+            self._advice.on_cut_off(search, None)
+        metric = search.problem.metric
+        self._advice.on_fault(f"A trial's {metric!r}", read(entry(result, metric)).fault)
 
-    def complete(self, trial_id: str, result: Mapping[str, Any] | None, *, error: bool = False) -> None:
+    def complete(
+        self,
+        trial_id: str,
+        result: Mapping[str, Any] | None,
+        *,
+        error: bool = False,
+        known: TuneTrial | None = None,
+    ) -> None:
         search = self.ready()
-        judged = result if search.is_running(trial_id) and not error else {}
-        if self._lengths.was_cut_off(trial_id, judged, self.setup.settings.full_length):
-            search.finish(trial_id, CUT_OFF, None)
-            self._advice.on_cut_off(search, iteration_of(result))
-        else:
-            outcome = ("failed", None) if error else as_outcome(metric_of(result, search.problem.metric))
-            search.finish(trial_id, *outcome)
+        self._advice.on_other_objective(outgrown(search, self._door.lengths, iteration_of(result)))
+        if verdict := self._door.complete(search, trial_id, result, error, known):
+            self._advice.on_verdict(search, verdict, result)
         self._advice.on_results(search, self._basis(search))
         if self.experiment.ending:
             self._finish(self.experiment.ending)
@@ -202,7 +229,7 @@ class Study:
 
     def should_stop(self, target: Target) -> bool:
         """Whether ``target`` is met. If so, the experiment is over."""
-        self.aim.use(target)
+        self._use(target)
         search = self.search
         ending = search.check(target) if search else None
         if search is None or ending is None or (target.drain and search.evidence.running):
@@ -233,11 +260,11 @@ class Study:
         if search is None:
             basis = basis or (target and target.basis) or setup.settings.default_basis
             return Certificate(basis=basis, delta=setup.settings.delta, metric=setup.metric, mode=setup.mode)
-        epsilon = target.epsilon if target else None
+        tolerance = target.tolerance if target else Tolerance()
         if ending is None:
-            return search.certificate(basis or self._basis(search), None, epsilon)
-        then = self.experiment.epsilon  # a stopper for the next experiment may exist already
-        return search.certificate(basis or ending.basis, ending.reason, epsilon if then is None else then)
+            return search.certificate(basis or self._basis(search), None, tolerance)
+        then = self.experiment.tolerance  # a stopper for the next experiment may exist already
+        return search.certificate(basis or ending.basis, ending.reason, then or tolerance)
 
     # Saving.
 
@@ -246,7 +273,7 @@ class Study:
 
     def restore(self, path: files.PathLike) -> None:
         """Go on from a saved state, with those of our own points that it lacks. Our arguments win."""
-        saved = Snapshot.read(path, self._adopt)
+        saved = Snapshot.read(path, self.setup.adopt)
         new_points = warm_start.not_among(self._own_points, saved.taken)
         if saved.search is None:
             saved.given += new_points
@@ -258,7 +285,7 @@ class Study:
 
     def resume(self, path: files.PathLike, catch_up: Callable[[Search], None]) -> None:
         """Go on from a saved state, and what ``catch_up`` adds to it, in the experiment that has begun."""
-        saved = Snapshot.read(path, self._adopt)
+        saved = Snapshot.read(path, self.setup.adopt)
         if saved.search is None:
             raise ValueError(f"{path} holds no trials. Put back the one that was saved there.")
         catch_up(saved.search)
@@ -277,49 +304,65 @@ class Study:
         return {
             "version": files.VERSION,
             "setup": self.setup.to_pickle(),
-            "points": [vars(each) for each in self._own_points],
+            "points": [each.to_json(live=True) for each in self._own_points],
             "aim": self.aim.to_pickle(),
             "seconds": self.experiment.seconds,
             "announced": self.experiment.announced,
-            "criteria": dict(self._lengths.criteria),
+            "criteria": self._tunes_criteria,
             "state": self._snapshot().to_json(live=True),
         }
 
     @classmethod
     def from_pickle(cls, data: files.Document) -> Study:
         files.check_version(data["version"])
-        study = cls(Setup.from_pickle(data["setup"]), [Given(**each) for each in data["points"]])
+        data = upgrade_pickle(data)
+        study = cls(Setup.from_pickle(data["setup"]), [Given.from_json(each) for each in data["points"]])
         saved = Snapshot.from_json(data["state"], lambda problem: problem)
-        study.search, study.experiment, study._lengths = saved.search, saved.experiment, saved.lengths
+        study.search, study.experiment, study._door = saved.search, saved.experiment, saved.door
         study.tokens, study._given, study._taken = saved.tokens, saved.given, saved.taken
         study.experiment.seconds, study.experiment.announced = data["seconds"], data["announced"]
-        study.aim, study._lengths.criteria = Aim.from_pickle(data["aim"]), data["criteria"]
+        study.aim, study._tunes_criteria = Aim.from_pickle(data["aim"]), data["criteria"]
         return study
 
     # Private.
 
     def _snapshot(self) -> Snapshot:
-        return Snapshot(self.tokens, self.experiment, self._lengths, self._given, self._taken, self.search)
+        return Snapshot(self.tokens, self.experiment, self._door, self._given, self._taken, self.search)
 
     def _take(self, saved: Snapshot) -> None:
-        saved.lengths.criteria = self._lengths.criteria
-        self.search, self.experiment, self._lengths = saved.search, saved.experiment, saved.lengths
+        self.search, self.experiment, self._door = saved.search, saved.experiment, saved.door
         self._given, self._taken = saved.given, saved.taken
         self.tokens = list(dict.fromkeys([*self.tokens, *saved.tokens]))
         if saved.search is not None:
             self.setup.follow(saved.search.problem)
         if self.setup.space and self.setup.metric and self.setup.mode:
             self.ready()
+        self._review(saved.saved_problem and Terms(saved.saved_problem, saved.door.lengths.goals))
 
-    def _adopt(self, saved: Problem) -> Problem:
-        problem, changed = self.setup.adopt(saved)
-        self._advice.on_constants(changed)
-        return problem
+    def _use(self, target: Target) -> None:
+        if not self.aim.in_use:
+            self.aim.use(target)
+            if dict(target.trials) != self._door.lengths.stoppers:
+                self._review()
+
+    def _review(self, then: Terms | None = None) -> None:
+        """Take what ends a trial now, and relabel the results that were admitted under other terms."""
+        search, lengths, target = self.search, self._door.lengths, self.aim.target
+        then = then or (Terms.of(search, lengths) if search else None)
+        lengths.set_criteria(self._tunes_criteria, dict(target.trials) if target else None)
+        if search and then:
+            self._advice.on_other_objective(review(search, lengths, then))
+
+    def _warn_of_faults(self, given: list[Given]) -> None:
+        for each in given:
+            self._advice.on_fault(
+                f"The result of {each.source}", each.verdict.fault if each.verdict else None
+            )
 
     def _checked_space(self, config: Config, objects: dict[str, Any]) -> SearchSpace:
         space, settings = SearchSpace.from_tune(config, objects), self.setup.settings
         settings.check_space(space)
-        warm_start.locate([each for each in self._given if not each.trial_id], space, settings.seed_key)
+        warm_start.locate([each for each in self._given if not each.trial_id], space, settings)
         self._advice.on_space(space)
         return space
 
@@ -341,7 +384,7 @@ class Study:
 
     def _finish(self, ending: Ending, preface: str = "") -> Pause:
         if self.aim.target:
-            self.experiment.epsilon = self.aim.target.epsilon
+            self.experiment.tolerance = self.aim.target.tolerance
         self.experiment.ending = ending
         if self.search and not self.search.evidence.running:
             self._announce(preface)

@@ -7,45 +7,63 @@ import json
 import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
-from cgp_ray.space.search_space import SearchSpace, fill
-from cgp_ray.space.values import to_json
+from cgp_ray.record.settings import Settings
+from cgp_ray.space import values
+from cgp_ray.space.paths import fill
+from cgp_ray.space.search_space import SearchSpace
 from cgp_ray.storage import limits
-from cgp_ray.study.results import as_outcome, iteration_of, metric_of
-from cgp_ray.study.search import Search
-from searchers.evidence.trials import ABANDONED, CUT_OFF
+from cgp_ray.storage.files import Document
+from cgp_ray.study.door import elsewhere
+from cgp_ray.study.door.readings import Reading, read
+from cgp_ray.study.door.tune_trial import TuneTrial
+from cgp_ray.study.search import Search, Verdict
+from searchers.evidence.provenance import GIVEN, Provenance
+from searchers.evidence.trials import CUT_OFF
 from searchers.space import Array
 
 
 @dataclass(frozen=True)
 class Given:
-    """A config to run (``outcome`` is ``None``), or one that has run. ``source`` names it in errors."""
+    """A config to run (``verdict`` is ``None``), or one that has run. ``source`` names it in errors."""
 
     source: str
     config: Mapping[Any, Any]
-    outcome: str | None = None
-    value: float | None = None
+    verdict: Verdict | None = None
     trial_id: str | None = None
 
     @property
     def fingerprint(self) -> str:
-        content = to_json([dict(self.config), self.outcome, self.value])
+        result = [self.verdict.outcome, self.verdict.value] if self.verdict else [None, None]
+        content = values.to_json([dict(self.config), *result])
         return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
 
+    def to_json(self, *, live: bool = False) -> Any:
+        fields: Document = {"source": self.source, "config": self.config, "trial_id": self.trial_id}
+        if verdict := self.verdict:
+            fields |= {"outcome": verdict.outcome, "value": verdict.value, **asdict(verdict.provenance)}
+        return values.to_json(fields, live=live)
 
-@dataclass(frozen=True)
-class Earlier:
-    """A trial of an earlier experiment, as Tune left it."""
+    @classmethod
+    def from_json(cls, data: Document) -> Given:
+        return cls.from_fields(**values.from_json(data))
 
-    trial_id: str
-    config: Mapping[Any, Any]
-    last_result: Mapping[str, Any]
-    failed: bool
-    ended: bool
+    @classmethod
+    def from_fields(
+        cls,
+        source: str,
+        config: Mapping[Any, Any],
+        trial_id: str | None,
+        outcome: str | None = None,
+        value: float | None = None,
+        **provenance: Any,
+    ) -> Given:
+        known = Provenance(**{"origin": GIVEN, **provenance})
+        return cls(source, config, Verdict(outcome, value, known) if outcome else None, trial_id)
 
 
 def not_among(given: Sequence[Given], fingerprints: Sequence[str]) -> list[Given]:
@@ -76,76 +94,79 @@ def from_arguments(points: Any, rewards: Any) -> list[Given]:
             "Give one for each, or none."
         )
     triples = zip(sources, points, rewards, strict=True)
-    return [Given(source, dict(point), *as_outcome(reward)) for source, point, reward in triples]
+    return [
+        Given(source, dict(point), elsewhere.judge_value(read(reward))) for source, point, reward in triples
+    ]
 
 
 def from_point(parameters: Any, value: Any, *, error: bool, pruned: bool) -> Given:
     if not isinstance(parameters, Mapping):
         raise TypeError(f"parameters must be a config, as a dict, not {parameters!r:.80}.")
-    outcome = ("failed", None) if error else (CUT_OFF, None) if pruned else as_outcome(value)
-    return Given("the evaluated point", fill(dict(parameters), {}), *outcome)
+    reading = Reading("failed") if error else Reading(CUT_OFF) if pruned else read(value)
+    return Given("the evaluated point", fill(dict(parameters), {}), elsewhere.judge_value(reading))
 
 
-def from_trials(trials: Sequence[Earlier], metric: str, full_length: int | None) -> list[Given]:
-    """The trials of an earlier experiment. Without ``full_length``, the longest one sets it."""
-    lengths = [iteration_of(trial.last_result) for trial in trials]
-    full = full_length or max((length or 0 for length in lengths), default=0)
-    given = []
-    for trial, length in zip(trials, lengths, strict=True):
-        outcome, value = as_outcome(metric_of(trial.last_result, metric))
-        if trial.failed:
-            outcome, value = "failed", None
-        elif not trial.ended or not trial.last_result.get("done"):
-            outcome, value = ABANDONED, None
-        elif length is not None and length < full:
-            outcome, value = CUT_OFF, None
-        given.append(Given(f"trial {trial.trial_id}", trial.config, outcome, value, trial.trial_id))
-    if trials and all(each.value is None for each in given):
+def from_trials(trials: Sequence[TuneTrial], goal: elsewhere.Goal) -> list[Given]:
+    """The trials of an earlier experiment."""
+    verdicts = elsewhere.judge_table(trials, goal)
+    if trials and all(each.value is None for each in verdicts):
         warnings.warn(
-            f"None of the {len(trials)} trials ran to its end with a finite {metric!r}.", stacklevel=3
+            f"None of the {len(trials)} trials ran to its end with a finite {goal.metric!r}.", stacklevel=4
         )
-    elif full_length is None and (short := sum(each.outcome == CUT_OFF for each in given)):
+    elif goal.settings.full_length is None and (short := sum(each.outcome == CUT_OFF for each in verdicts)):
         warnings.warn(
-            f"{short} of the {len(trials)} trials are shorter than the longest, so they count as cut off. If "
-            "they are complete, use CGPSearcher(full_length=1).",
-            stacklevel=3,
+            f"{short} of the {len(trials)} trials are shorter than the longest, and may have been stopped "
+            "from outside, so they count as cut off. If they are complete, use CGPSearcher(full_length=1).",
+            stacklevel=4,
         )
-    return given
+    pairs = zip(trials, verdicts, strict=True)
+    return [Given(f"trial {each.trial_id}", each.config, verdict, each.trial_id) for each, verdict in pairs]
 
 
-def locate(given: Sequence[Given], space: SearchSpace, seed_key: str | None) -> list[tuple[Given, Array]]:
+def locate(
+    given: Sequence[Given], space: SearchSpace, settings: Settings
+) -> tuple[list[tuple[Given, Array]], list[str]]:
     """Each entry with its point. Changes nothing, so that one bad entry spoils no other.
 
-    An old trial outside the space is left out with a warning, since spaces get narrowed.
+    Since spaces get narrowed, an old trial that lies outside is no error. The second list says why each does.
     """
     located, outside = [], []
     for each in given:
         try:
-            unknown = (
-                [] if each.outcome else [key for key in space.unknown_keys(each.config) if key != seed_key]
-            )
-            if unknown:
+            keys = [] if each.verdict else space.unknown_keys(each.config)
+            if unknown := [key for key in keys if key != settings.seed_key]:
                 raise ValueError(f"{unknown[0]!r} is not in the space, whose parameters are {space.names}")
-            space.check_constants(each.config, seed_key)
-            located.append((each, space.point(each.config, partial=each.outcome is None)))
+            space.check_constants(each.config, settings.seed_key)
+            located.append((each, space.point(each.config, partial=each.verdict is None)))
         except KeyError as error:
             raise ValueError(f"In {each.source}, {error.args[0]} is missing. Give every parameter.") from None
         except ValueError as error:
             if each.trial_id is None:
                 raise ValueError(f"In {each.source}, {error}.") from None
             outside.append(f"in {each.source}, {error}")
-    if outside:
-        warnings.warn(
-            f"Left out {len(outside)} trials that are outside the space: {outside[0]}.", stacklevel=3
-        )
-    return located
+    return located, outside
 
 
 def apply(given: Sequence[Given], search: Search) -> None:
-    space = search.problem.space
-    located = locate(given, space, search.problem.settings.seed_key)
-    search.add([(point, each.outcome, each.value, each.trial_id) for each, point in located if each.outcome])
+    problem = search.problem
+    located, outside = locate(given, problem.space, problem.settings)
+    search.add(
+        [
+            (
+                point,
+                elsewhere.judge_config(each.verdict, each.config, problem, whole=bool(each.trial_id)),
+                each.trial_id,
+            )
+            for each, point in located
+            if each.verdict
+        ]
+    )
     for each, point in located:
-        space.keep_exact(each.config)
-        if each.outcome is None:
+        problem.space.keep_exact(each.config)
+        if each.verdict is None:
             search.queue.append(point)
+    if outside:
+        search.ignored["outside"] += len(outside)
+        warnings.warn(
+            f"Left out {len(outside)} trials that are outside the space: {outside[0]}.", stacklevel=4
+        )

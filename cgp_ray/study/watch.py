@@ -34,10 +34,9 @@ class Watch:
     def _judge(self) -> Ending | None:
         target, optimizer = self.target, self.optimizer
         basis = target.basis or optimizer.default_basis
-        if target.epsilon is not None:
-            for each in dict.fromkeys([PROVEN, basis]):
-                if not (each == MODEL and self._in_first_wave()) and optimizer.meets(target.epsilon, each):
-                    return Ending(TARGET, each)
+        for each in dict.fromkeys([PROVEN, basis]):
+            if not (each == MODEL and self._in_first_wave()) and self._meets(each):
+                return Ending(TARGET, each)
         n = optimizer.evidence.n_results
         if target.volume is not None and n >= self._next_volume:
             with one_thread():
@@ -46,6 +45,18 @@ class Watch:
                 return Ending(VOLUME, basis)
             self._next_volume = math.ceil(1.05 * n)  # an estimate costs far more than a suggestion
         return None
+
+    def _meets(self, basis: str) -> bool:
+        target, optimizer = self.target, self.optimizer
+        if target.epsilon is not None and optimizer.meets(target.epsilon, basis):
+            return True
+        if target.relative is None or not optimizer.evidence.n_results:
+            return False
+        # A claim costs far more than a check, so first see whether the gap is even near.
+        if not optimizer.meets(target.relative * max(map(abs, optimizer.evidence.extremes)), basis):
+            return False
+        claim = optimizer.claim(basis)
+        return claim.gap <= (target.tolerance.of(claim) or 0.0)
 
     def _in_first_wave(self) -> bool:
         """With many workers the first trials are all chosen blind, and none has put the model to the test."""

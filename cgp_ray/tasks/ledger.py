@@ -13,10 +13,11 @@ from cgp_ray.certificate.certificate import Certificate
 from cgp_ray.space.search_space import Config, leaves, where
 from cgp_ray.space.values import to_json
 from cgp_ray.storage.files import Document
-from cgp_ray.study.search import Search
+from cgp_ray.study.search import Search, Verdict
 from cgp_ray.study.study import Study
 from cgp_ray.tasks.journal import Journal
 from cgp_ray.tasks.pool import Ended, Objective
+from searchers.evidence.provenance import PLAIN, Provenance
 from searchers.evidence.trials import OK, Trial
 
 _SNAPSHOT_S = 30.0
@@ -72,6 +73,8 @@ class Ledger:
         """Record a trial. Returns what was wrong with it, if it gave no usable result."""
         problem, error = self.search.problem, ended.error
         result = ended.returned if isinstance(ended.returned, Mapping) else {problem.metric: ended.returned}
+        if ended.retried:
+            self.search.interrupt(ended.trial_id)
         self.study.complete(ended.trial_id, None if error else dict(result), error=error is not None)
         trial = self._trial(ended.trial_id)
         if error is None and trial.outcome != OK:
@@ -82,6 +85,9 @@ class Ledger:
         if self.journal:
             value = None if trial.value is None else problem.sign * trial.value
             event: Document = {"end": ended.trial_id, "outcome": trial.outcome, "value": value}
+            event |= {
+                key: each for key, each in vars(trial.provenance).items() if each != getattr(PLAIN, key)
+            }
             if isinstance(ended.returned, Mapping):
                 event["result"] = _plain(ended.returned)
             if error is not None:
@@ -129,7 +135,8 @@ def _apply(search: Search, event: Document) -> None:
     trial_id = event["start"] if "start" in event else event["end"]
     if "start" not in event:
         if search.is_running(trial_id):
-            search.finish(trial_id, event["outcome"], event["value"])
+            provenance = Provenance(**{key: event[key] for key in vars(PLAIN) if key in event})
+            search.finish(trial_id, Verdict(event["outcome"], event["value"], provenance))
         elif not search.knows(trial_id):
             raise ValueError(f"{trial_id} ends without a start")
     elif not search.knows(trial_id):
@@ -140,6 +147,7 @@ def _apply(search: Search, event: Document) -> None:
             raise ValueError(f"{trial_id} is out of order, or not in the space")
         search.queue[:1] = [snapped]  # if a config was queued, this trial was it
         search.start(trial_id)
+        search.interrupt(trial_id)  # unless the journal goes on to say how it ended
 
 
 def _id(number: int | str) -> str:

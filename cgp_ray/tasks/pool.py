@@ -33,6 +33,7 @@ class Ended:
     trial_id: str
     returned: Any = None
     error: BaseException | None = None
+    retried: bool = False
 
 
 @dataclass
@@ -45,7 +46,7 @@ class _Task:
 
 
 class Pool:
-    """The trials in flight. A retry keeps its trial's id and config, so the searcher never sees it.
+    """The trials in flight. A retry keeps its trial's id and config.
 
     Ray's own retries are off: they would count a lost node against the same allowance as a crash, and
     would not restart the clock of a timeout.
@@ -131,7 +132,7 @@ class Pool:
             task.deadline = time.monotonic() + self._timeout_s
             return None
         del self._tasks[handle]
-        return Ended(task.trial_id, returned)
+        return Ended(task.trial_id, returned, retried=task.crashes + task.nodes_lost > 0)
 
     def _retry_or_fail(self, task: _Task, error: exceptions.RayError) -> Ended | None:
         if isinstance(error, exceptions.RayTaskError) or not isinstance(error, _NODE_LOST + _CRASHED):

@@ -50,6 +50,7 @@ def run_tasks(
     node_wait_s: float = 900.0,
     storage_path: PathLike | None = None,
     verbose: bool = True,
+    relative: float | None = None,
 ) -> Certificate:
     """Run ``objective`` as Ray tasks until the gap is at most ``epsilon`` or the budget is spent.
 
@@ -72,6 +73,7 @@ def run_tasks(
         node_wait_s: how long to wait while no node offers ``resources``.
         storage_path: a folder for this run alone. The same call resumes it, with every recorded result.
         verbose: whether to print progress.
+        relative: as for ``CertificateStopper``.
 
     Returns:
         The certificate at the end, which is also left in ``storage_path`` as certificate.json.
@@ -94,8 +96,8 @@ def run_tasks(
     node_wait_s = number("node_wait_s", node_wait_s, "a number of seconds, 0 or more")
     pool = Pool(objective, needs, _seconds("timeout_s", timeout_s), node_wait_s)
     journal = None if storage_path is None else Journal(storage_path)
-    aimless = epsilon is None and volume is None and basis is None
-    target = None if aimless else Target.checked(epsilon, basis, volume, drain)
+    aimless = epsilon is None and volume is None and basis is None and relative is None
+    target = None if aimless else Target.checked(epsilon, basis, volume, drain, relative)
     study.aim_at(target)
     _set_up(study, space, metric, mode, num_samples)
 

@@ -62,7 +62,7 @@ class Outlook:
 
 def outlook(certifier: Certifier, claim: Claim) -> Outlook:
     evidence, basis = certifier.evidence, certifier.footing(claim.basis)
-    trials = evidence.n_results + len(evidence.setbacks)
+    trials = evidence.n_ended
     if certifier.contradiction(basis):
         return Outlook(REFUTED, claim.gap, trials, _never)
     if basis == PROVEN and not certifier.assumptions.bounds_noise and claim.gap > 0:

@@ -68,20 +68,31 @@ class Series:
     _excess: float = 0.0  # the sum of the values less the first, which keeps its digits at any offset
     _next_bet: int = 1
 
+    def append(self, value: float) -> None:
+        self.values.append(value)
+        self._excess += value - self.values[0]
+
     def add(self, value: float, assumptions: Assumptions) -> tuple[float, float]:
         """Count one more result, and return an (LCB_i, UCB_i) under the declarations alone."""
+        self.append(value)
+        count = len(self.values)
+        if assumptions.noise is None and assumptions.value_range:
+            if count < self._next_bet:
+                return assumptions.value_range
+            self._next_bet = count + 1 + count // 100  # a pass over every value, so ever more rarely
+        return self.interval(assumptions)
+
+    def interval(self, assumptions: Assumptions) -> tuple[float, float]:
+        """(LCB_i, UCB_i) from all the values. With noise, it does not depend on their order."""
         low, high = assumptions.value_range or (-math.inf, math.inf)
-        self.values.append(value)
         count, first = len(self.values), self.values[0]
-        self._excess += value - first
         if assumptions.noise == 0:
             lower = upper = min(max(first, low), high)
             return lower, upper
         if assumptions.noise is not None:
             radius = min(assumptions.noise, (high - low) / 2) * float(unit_radius(count, self.delta))
             lower, upper = first + (self._excess / count - radius), first + (self._excess / count + radius)
-        elif assumptions.value_range and count >= self._next_bet:
-            self._next_bet = count + 1 + count // 100  # a pass over every value, so ever more rarely
+        elif assumptions.value_range:
             values = np.clip(self.values, low, high)
             lower = low + betting_bound(values - low, self.delta / 2)
             upper = high - betting_bound(high - values, self.delta / 2)

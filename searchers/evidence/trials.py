@@ -10,14 +10,18 @@ import numpy as np
 
 from searchers.evidence.assumptions import Assumptions
 from searchers.evidence.intervals import Series, first_share, restart_share
+from searchers.evidence.provenance import GIVEN, OWN, PLAIN, Provenance
+from searchers.evidence.table import Table
 from searchers.space import Array, Space
 
 RUNNING = "running"
 OK = "ok"
 ABANDONED = "abandoned"
 CUT_OFF = "cut_off"
+CHANGED = "changed"  # its config was changed while it ran
+UNFINISHED = (ABANDONED, CUT_OFF, CHANGED)  # what such a trial would have given may be why it did not
 FAILURES = ("failed", "not_finite", "missing", CUT_OFF)
-OUTCOMES = (RUNNING, OK, ABANDONED, *FAILURES)
+OUTCOMES = (RUNNING, OK, ABANDONED, CHANGED, *FAILURES)
 
 # Squares of larger values overflow. Only a diverged run reports one.
 LARGEST_VALUE = 1e150
@@ -43,6 +47,7 @@ class Trial:
     outcome: str = RUNNING
     value: float | None = None
     forecast: Forecast | None = None
+    provenance: Provenance = PLAIN
 
 
 class _Column:
@@ -62,15 +67,17 @@ class Evidence:
     """Trials in the order suggested, and per-row statistics from real, finished results only.
 
     A row's interval admits its replicates in the order they were suggested, up to the first still
-    running, because how fast a trial ends can depend on its result. For the same reason a trial that was
-    abandoned or cut off ends the series, and those after it form a new one with its own share of delta.
+    running, because how fast a trial ends can depend on its result. For the same reason a trial that did
+    not finish, or was rerun, ends the series, and those after it form a new one with its own share of
+    delta. Given results are bounded as a ``Table``. Exact results need none of this care. A result of
+    another objective is only observed: it enters no row's statistics.
     """
 
-    count = _Column(0)  # results admitted to the interval
+    count = _Column(0)  # results of this objective, but for those held back
     mean = _Column(0.0)  # their mean
     squares = _Column(0.0)  # their squared deviations from it
-    lower = _Column(-math.inf)  # LCB_i under the declarations
-    upper = _Column(math.inf)  # UCB_i under the declarations
+    _lower = _Column(-math.inf)
+    _upper = _Column(math.inf)
     delta = _Column(1.0)  # the share of delta of the row's first series
     waiting = _Column(0)  # trials running, or finished behind one that is
     successes = _Column(0)
@@ -87,6 +94,9 @@ class Evidence:
         self.setbacks: list[tuple[int, int]] = []  # each failure's row, and the observations before it
         self.clock = 0
         self.extremes = (math.inf, -math.inf)  # the lowest and the highest result
+        self.rounding = 0.0  # the most by which low precision may have moved a result
+        self.foreign: Counter[str] = Counter()  # outcomes of the observations of another objective
+        self.table: Table | None = None  # what has been given since the last own trial began
         self._points = np.empty((0, space.dim))
         self._columns = {column.name: np.full(0, column.fill) for column in _COLUMNS}
         self._row_of: dict[bytes, int] = {}
@@ -102,6 +112,21 @@ class Evidence:
         return self._points[: self.rows]
 
     @property
+    def lower(self) -> Array:
+        """LCB_i under the declarations."""
+        return np.maximum(self._lower, self._given_bounds()[:, 0]) if self.table else self._lower
+
+    @property
+    def upper(self) -> Array:
+        """UCB_i under the declarations."""
+        return np.minimum(self._upper, self._given_bounds()[:, 1]) if self.table else self._upper
+
+    @property
+    def n_ended(self) -> int:
+        """Trials that were seen to end, with a result or without."""
+        return len(self.trials) - len(self.running) - self.outcomes[ABANDONED]
+
+    @property
     def results(self) -> tuple[Array, Array]:
         """The row and the value of each successful trial, in the order they finished."""
         return self._result_rows[: self.n_results], self._result_values[: self.n_results]
@@ -115,42 +140,67 @@ class Evidence:
     def find(self, point: Array) -> int | None:
         return self._row_of.get(point.tobytes())
 
-    def start(self, point: Array) -> int:
-        """Record that a trial of ``point`` has been suggested, and return its number."""
+    def in_table(self, provenance: Provenance) -> bool:
+        return provenance.origin == GIVEN and self.assumptions.noise != 0
+
+    def start(self, point: Array, provenance: Provenance = PLAIN) -> int:
+        """Record that a trial of ``point`` has begun, and return its number."""
+        if not self.in_table(provenance):
+            self._close_table()
+        elif self.table is None:
+            self.table = Table(self.assumptions, self.space.size, self.rows, len(self.trials))
         row = self.find(point)
         if row is None:
             row = self._add_row(point)
-        self._queues[row].append(len(self.trials))
-        self.waiting[row] += 1
+        if not self.in_table(provenance):
+            self._queues[row].append(len(self.trials))
+            self.waiting[row] += 1
         self.outcomes[RUNNING] += 1
         self.running[len(self.trials)] = row
-        self.trials.append(Trial(row, self._tick()))
+        self.trials.append(Trial(row, self._tick(), provenance=provenance))
         return len(self.trials) - 1
 
     def finish(
-        self, number: int, outcome: str, value: float | None = None, forecast: Forecast | None = None
+        self,
+        number: int,
+        outcome: str,
+        value: float | None = None,
+        forecast: Forecast | None = None,
+        provenance: Provenance | None = None,
     ) -> int:
-        """Record how a running trial ended, and return its row."""
+        """Record how a running trial ended, and return its row. A given one ends before another begins."""
         trial = self.trials[number]
+        provenance = provenance or trial.provenance
         if trial.outcome != RUNNING:
             raise ValueError(f"trial {number} has already ended as {trial.outcome!r}")
         if outcome == RUNNING or outcome not in OUTCOMES:
             raise ValueError(f"trial {number} cannot end as {outcome!r}")
         if (outcome == OK) != (value is not None and abs(value) <= LARGEST_VALUE):
             raise ValueError(f"trial {number} cannot end as {outcome!r} with the value {value!r}")
+        given = provenance.origin == GIVEN
+        if given != (trial.provenance.origin == GIVEN) or (given and trial.started != self.clock):
+            raise ValueError(f"trial {number} was not given whole")
+        if forecast is not None and outcome != CUT_OFF:
+            raise ValueError(f"trial {number} has a forecast, but was not cut off")
         row = trial.row
-        self.trials[number] = Trial(row, trial.started, self._tick(), outcome, value, forecast)
+        self.trials[number] = Trial(row, trial.started, self._tick(), outcome, value, forecast, provenance)
         del self.running[number]
         self.outcomes[RUNNING] -= 1
         self.outcomes[outcome] += 1
         if value is not None:
             self._add_result(row, value)
             self._observe(row, value, 0.0)
+            self.rounding = max(self.rounding, provenance.precision * abs(value))
         elif forecast is not None:
             self._observe(row, forecast.mean, max(forecast.sd, math.ulp(forecast.mean)))
-        elif outcome != ABANDONED:
+        elif outcome in FAILURES:
             self.failures[row] += 1
             self.setbacks.append((row, self.n_observations))
+        if provenance.foreign and (value is not None or forecast is not None):
+            self.foreign[outcome] += 1
+        if self.in_table(provenance):
+            self._admit_given(self.trials[number])
+            return row
         queue = self._queues[row]
         if self.assumptions.noise == 0:  # exact results cannot be biased by their order
             queue.remove(number)
@@ -161,18 +211,47 @@ class Evidence:
 
     def _admit(self, number: int) -> None:
         trial = self.trials[number]
-        row, value = trial.row, trial.value
+        row, value, foreign = trial.row, trial.value, trial.provenance.foreign
         self.waiting[row] -= 1
-        if trial.outcome in (ABANDONED, CUT_OFF):
-            # Its result may be why it never came, so a series that went on without it would be biased.
+        fair = not foreign and (trial.provenance.origin == OWN or self.assumptions.noise == 0)
+        if trial.outcome in UNFINISHED or not fair:
             self._series.pop(row, None)
-        if value is None:
+        if value is None or foreign:
             return
-        if row not in self._series:
-            self._series[row] = Series(restart_share(self.assumptions.delta, number))
-        lower, upper = self._series[row].add(value, self.assumptions)
-        self.lower[row] = max(self.lower[row], lower)
-        self.upper[row] = min(self.upper[row], upper)
+        if fair:
+            if row not in self._series:
+                self._series[row] = Series(restart_share(self.assumptions.delta, number))
+            lower, upper = self._series[row].add(value, self.assumptions)
+            self._lower[row] = max(self._lower[row], lower)
+            self._upper[row] = min(self._upper[row], upper)
+        self._count(row, value)
+
+    def _admit_given(self, trial: Trial) -> None:
+        assert self.table is not None
+        if trial.provenance.foreign:
+            return
+        if trial.outcome in UNFINISHED:
+            self.table.void(trial.row)
+        elif trial.value is not None:
+            self.table.add(trial.row, trial.value)
+            self._count(trial.row, trial.value)
+
+    def _given_bounds(self) -> Array:
+        assert self.table is not None
+        return self.table.bounds(self.rows, len(self.trials))
+
+    def _close_table(self) -> None:
+        """Its bounds are now final. A row that it brought goes on with the same series."""
+        if self.table is None:
+            return
+        self._lower[:], self._upper[:] = self.lower, self.upper
+        for row in range(self.table.first_row, self.rows):
+            self._series.pop(row, None)
+            if row in self.table.series:
+                self._series[row] = self.table.series[row]
+        self.table = None
+
+    def _count(self, row: int, value: float) -> None:
         self.count[row] += 1
         deviation = value - self.mean[row]
         self.mean[row] += deviation / self.count[row]

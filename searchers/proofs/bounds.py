@@ -21,7 +21,15 @@ _ULPS = 64 * np.finfo(float).eps  # allowance for rounding, always on the side o
 
 def declared_intervals(evidence: Evidence) -> tuple[Array, Array]:
     """(LCB, UCB) of every row from the declarations alone; infinite for a row with no admitted result."""
-    return evidence.lower, evidence.upper
+    # A slope that is exactly right of the objective may be a little too low for its rounded values.
+    slack = evidence.rounding if evidence.assumptions.slope else 0.0
+    if not slack:
+        return evidence.lower, evidence.upper
+    low, high = evidence.assumptions.value_range or (-math.inf, math.inf)
+    lower, upper = evidence.lower, evidence.upper
+    return np.maximum(lower - slack, np.minimum(lower, low)), np.minimum(
+        upper + slack, np.maximum(upper, high)
+    )
 
 
 def working_intervals(evidence: Evidence) -> tuple[Array, Array]:

@@ -78,7 +78,9 @@ def test_trials_pending_at_a_save_can_end_after_the_restore(new, path):
         for trial_id, config in reversed(pending):
             searcher.on_trial_complete(trial_id, {"score": noisy_cone(config)})
     assert (restored.certificate().n_results, restored.certificate().unused) == (19, {})
-    assert drive(restored, noisy_cone, 4) == drive(old, noisy_cone, 4)
+    assert "3 of the results come from trials that were interrupted" in str(restored.certificate("proven"))
+    if not old.certificate("proven").gap < math.inf:  # they may have been rerun, so a proof goes without them
+        assert drive(restored, noisy_cone, 4) == drive(old, noisy_cone, 4)
 
 
 def test_asking_for_certificates_changes_no_suggestion(new):

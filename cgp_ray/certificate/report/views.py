@@ -19,21 +19,12 @@ _MOST_PAIRS = 6
 def history(workings: Workings) -> Iterator[tuple[int, Claim]]:
     """The claim that could have been made after each of some numbers of trials. The last is now."""
     record = workings.record
-    certifier, trials = record.problem.optimizer().certifier, record.trials
-    evidence, total = certifier.evidence, workings.certifier.evidence
-    last = total.n_results + len(total.setbacks)
+    certifier, last = record.problem.optimizer().certifier, workings.certifier.evidence.n_ended
     moments = set(np.rint(last * np.linspace(0, 1, _MOMENTS + 1)[1:-1] ** 1.3).tolist()) - {0, last}
-    events = [(trial.started, number, False) for number, trial in enumerate(trials)]
-    events += [(trial.ended, number, True) for number, trial in enumerate(trials) if trial.ended]
-    for _, number, ends in sorted(events):
+    for _ in certifier.replaying(record.points, record.trials):
         if not moments:
             break
-        trial = trials[number]
-        if not ends:
-            certifier.start(record.points[trial.row])
-            continue
-        certifier.finish(number, trial.outcome, trial.value)
-        if (n := evidence.n_results + len(evidence.setbacks)) in moments:
+        if (n := certifier.evidence.n_ended) in moments:
             moments.remove(n)
             yield n, claim_of(certifier, workings.basis, workings.corners)
     yield last, workings.claim

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -13,6 +14,7 @@ from cgp_ray.space.values import label
 from searchers.certifier import Certifier
 from searchers.claim import ESTIMATED
 from searchers.evidence.noise import learned_noise
+from searchers.evidence.provenance import GIVEN, RERUN
 from searchers.evidence.trials import Evidence
 from searchers.proofs.refutation import Refutation
 from searchers.slope import Slope
@@ -27,6 +29,14 @@ UNPROVABLE_WARNING = (
     "(with a variant other than 'adaptive') or metric_range."
 )
 FAILURES_LEFT_OUT = "The gap leaves out the part of the space where trials keep failing or being cut off."
+RELATIVE_NEAR_ZERO = (
+    "The relative target waits, because the best value may be zero, and no gap is a small share of zero. "
+    "Give epsilon too, in the metric's units."
+)
+CHANGED_WARNING = (
+    "A trial's config was changed while it ran, as population-based training does. Its result belongs to no "
+    "one config, so it is not evidence."
+)
 STOPPED_ON_ANOTHER_GAP = (
     "The run was stopped when a gap met the target, but this one does not: it has another basis, or it "
     "counts later results."
@@ -40,11 +50,39 @@ def sample_from_warning(keys: Iterable[str]) -> str:
     )
 
 
-def changed_constants_warning(keys: Iterable[str]) -> str:
+def other_objective_warning(changed: Iterable[str]) -> str:
     return (
-        f"{', '.join(keys)} changed since the searcher's earlier results. If that changes the metric, they "
-        "describe another objective and no gap can be trusted: start a new searcher."
+        f"{', '.join(changed)} changed since the searcher's earlier results. They may describe another "
+        "objective, so they guide the search and the model, but support no proof."
     )
+
+
+def provenance(evidence: Evidence, *, proving: bool) -> list[str]:
+    """Which results fall short of what a proof needs, and what was done with them."""
+    known = [each.provenance for each in evidence.trials if each.value is not None or each.forecast]
+    said = [
+        f"{count} of the trials may describe another objective: {why}. They guide the search and the model, "
+        "but support no proof."
+        for why, count in Counter(each.foreign for each in known if each.foreign).items()
+    ]
+    if not proving or evidence.assumptions.noise == 0:
+        return said
+    origins = Counter(
+        each.provenance.origin
+        for each in evidence.trials
+        if each.value is not None and not each.provenance.foreign
+    )
+    if origins[GIVEN]:
+        said.append(
+            f"{origins[GIVEN]} of the results were given. The proof holds in whatever order they came, "
+            "provided that none was left out for its value or given twice."
+        )
+    if origins[RERUN]:
+        said.append(
+            f"{origins[RERUN]} of the results come from trials that were interrupted or run again. They "
+            "guide the search and the model, but support no proof."
+        )
+    return said
 
 
 def diverged_left_out(count: int) -> str:

@@ -30,6 +30,8 @@ UNUSED = {
     "not_finite": "NaN, infinite or not a number",
     "missing": "missing the metric",
     "cut_off": "cut off",
+    "changed": "with a config changed midway",
+    "outside": "outside the space",
     "running": "unfinished",
     "abandoned": "never answered",
     "unknown": "with an unknown id",

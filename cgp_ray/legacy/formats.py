@@ -1,0 +1,70 @@
+"""Documents of earlier format versions, rewritten in today's."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from cgp_ray.space.values import to_json
+
+Document = dict[str, Any]
+
+
+def upgrade_state(state: Document, version: int) -> Document:
+    """A searcher's state. Version 1 kept neither a result's origin nor its length, but shows some of both."""
+    if version > 1:
+        return state
+    lengths, study = state["lengths"], state["study"]
+    upgraded = state | {
+        "experiment": state["experiment"] | {"relative": None},
+        "lengths": lengths | {"tunes": None, "stoppers": {}, "running": {}, "inherited": None},
+    }
+    if study is None:
+        return upgraded
+    record, ids = _upgrade_record(study["record"]), {number: key for key, number in study["ids"].items()}
+    for number, trial in enumerate(record["trials"]):
+        trial["length"] = lengths["stopped"].get(ids.get(number), trial["length"])
+    return upgraded | {"study": study | {"record": _with_given(record, ids)}}
+
+
+def upgrade_pickle(pickled: Document) -> Document:
+    """What a pickled searcher holds. ``pickles`` gives that of the first release as version 1."""
+    if pickled["version"] > 1:
+        return pickled
+    setup = pickled["setup"]
+    return pickled | {
+        "setup": setup | {key: setup[key] | {"score": "last"} for key in ("arguments", "settings")},
+        "points": [to_json(each, live=True) for each in pickled["points"]],
+        "criteria": pickled["criteria"] or None,
+        "state": upgrade_state(pickled["state"], 1),
+    }
+
+
+def upgrade_certificate(certificate: Document, version: int) -> Document:
+    if version > 1:
+        return certificate
+    record = certificate["record"] and _upgrade_record(certificate["record"])
+    return {"claim": certificate["claim"] | {"model": 1}, "record": record}
+
+
+def _upgrade_record(record: Document) -> Document:
+    settings = record["settings"] | {"score": "last"}
+    trials = [trial | {"length": settings["full_length"]} for trial in record["trials"]]
+    return record | {"settings": settings, "trials": trials}
+
+
+def _with_given(record: Document, ids: dict[int, str]) -> Document:
+    """A trial with no id was given. A batch of those all started before any ended; now each ends at once."""
+    batches: list[list[Document]] = []
+    for number, trial in enumerate(record["trials"]):
+        if number not in ids and trial["ended"] is not None:
+            if not batches or trial["started"] != batches[-1][-1]["started"] + 1:
+                batches.append([])
+            batches[-1].append(trial)
+    for batch in batches:
+        ticks = sorted(each[key] for each in batch for key in ("started", "ended"))
+        whole = ticks[-1] - ticks[0] + 1 == len(ticks)
+        for at, trial in enumerate(batch):
+            trial["origin"] = "given" if whole else "rerun"
+            if whole:
+                trial["started"], trial["ended"] = ticks[2 * at : 2 * at + 2]
+    return record

@@ -1,0 +1,99 @@
+"""From whatever a trial reports as its metric to a number, or the reason that it is none."""
+
+from __future__ import annotations
+
+import math
+import struct
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cgp_ray.space.paths import ABSENT, look_up
+from cgp_ray.space.values import is_number
+from cgp_ray.study.search import Verdict
+from searchers.evidence.provenance import Provenance
+from searchers.evidence.trials import LARGEST_VALUE, OK
+
+ITERATION = "training_iteration"
+
+# By a word in the name of a dtype, in NumPy, torch, JAX or TensorFlow: the share of a value that may be lost.
+_SINGLE = 2.0**-22  # a few roundings, since arithmetic is done in it too
+_PRECISIONS = {"bfloat16": 2.0**-7, "float16": 2.0**-10, "float32": _SINGLE, "float8": 2.0**-2}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """An ``outcome``, with the ``value`` if it is "ok". ``fault`` says what could never be a metric."""
+
+    outcome: str
+    value: float | None = None
+    precision: float = 0.0
+    fault: str | None = None
+
+    def verdict(self, provenance: Provenance) -> Verdict:
+        return Verdict(
+            self.outcome, self.value, replace(provenance, precision=self.precision), fault=self.fault
+        )
+
+
+def read(value: Any) -> Reading:
+    if value is None or value is ABSENT:
+        return Reading("missing")
+    if np.ma.isMaskedArray(value) and np.ma.is_masked(value):
+        return Reading("not_finite")
+    try:
+        plain = value.item() if hasattr(value, "item") else value  # which a tensor allows despite a gradient
+        if isinstance(plain, (str, bytes, complex)):
+            raise TypeError
+        number = float(plain)
+    except OverflowError:
+        return Reading("not_finite")
+    except (TypeError, ValueError, RuntimeError):
+        return Reading("not_finite", fault=_fault(value))
+    if not abs(number) <= LARGEST_VALUE:
+        return Reading("not_finite")
+    return Reading(OK, number, _precision(value, number))
+
+
+def entry(result: Mapping[str, Any] | None, key: str) -> Any:
+    """What a nested or a flattened result holds under ``key``, or ``ABSENT``."""
+    return look_up(result, tuple(key.split("/")), ABSENT) if isinstance(result, Mapping) else ABSENT
+
+
+def iteration_of(result: Mapping[str, Any] | None) -> float | None:
+    iteration = entry(result, ITERATION)
+    return float(iteration) if is_number(iteration) and 0 <= iteration < 2**53 else None
+
+
+def meets(result: Mapping[str, Any] | None, criteria: Mapping[str, float]) -> bool:
+    """As Tune reads ``stop={...}``: some entry has reached its bound."""
+    values = ((read(entry(result, key)).value, bound) for key, bound in criteria.items())
+    return any(value is not None and value >= bound for value, bound in values)
+
+
+def _precision(value: Any, number: float) -> float:
+    kind = str(getattr(value, "dtype", ""))
+    if known := next((share for word, share in _PRECISIONS.items() if word in kind), None):
+        return known
+    # ``loss.item()`` hides the dtype. It shows in the digits: 24 bits, and not a round number's few.
+    if number.is_integer() or not 1e-37 < abs(number) < 1e38:
+        return 0.0
+    single = struct.unpack("f", struct.pack("f", number))[0] == number
+    return _SINGLE if single and not math.ldexp(math.frexp(number)[0], 14).is_integer() else 0.0
+
+
+def _fault(value: Any) -> str:
+    kind = type(value).__name__
+    if isinstance(value, (str, bytes)):
+        fix = "Report float(...) of it"
+    elif isinstance(value, (tuple, list)):
+        fix = "Report the one number in it that is the metric, and the rest under other keys"
+    elif isinstance(value, Mapping):
+        fix = "Name one of its entries, as metric='outer/inner'"
+    elif getattr(value, "shape", ()) != ():
+        kind, fix = f"{kind} of shape {tuple(value.shape)}", "Report one number, such as its mean"
+    else:
+        fix = "Report a real number"
+    return f"a {kind}, {value!r:.60}, which is not a number. {fix}"

@@ -180,6 +180,11 @@ class Space:
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         return self.from_cube(rng.random((count, self.dim)))
 
+    def complete(self, rng: np.random.Generator, partial: Array) -> Array:
+        """``partial`` with a random value for each NaN."""
+        drawn = self._drawn(rng.random((1, self.dim)))[0]
+        return self.snap(np.where(np.isnan(partial), drawn, partial)) if np.isnan(partial).any() else partial
+
     def perturb(self, rng: np.random.Generator, points: Array, step: Array | float) -> Array:
         """Neighbours of ``points``: a Gaussian ``step`` on numeric axes, and a few discrete moves.
 

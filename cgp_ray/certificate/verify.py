@@ -151,7 +151,7 @@ def _alike(a: Any, b: Any) -> bool:
 def _misplaced_values(record: Record) -> Iterator[str]:
     """A value that the user gave is stored beside its coordinate, and is shown in its place."""
     space = record.problem.space
-    for key, parameter in zip(space.names, space.parameters.values(), strict=True):
+    for key, parameter in zip(space.names, space.parameters, strict=True):
         for position in () if isinstance(parameter, Choice) else parameter.given:
             value = parameter.value(position)
             try:

@@ -108,7 +108,7 @@ class Settings:
         )
 
     def check_space(self, space: SearchSpace) -> None:
-        if any(path[0] == self.seed_key for path in [*space.parameters, *space.sampled_later]):
+        if any(path[0] == self.seed_key for path in [*space.paths, *space.sampled_later]):
             raise ValueError(f"seed_key={self.seed_key!r} is also a parameter. Take it out of the space.")
         self._slope(space)
         if isinstance(self.full_length, str) and self.full_length not in map(name, space.sampled_later):

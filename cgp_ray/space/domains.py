@@ -10,8 +10,11 @@ import sys
 from typing import Any
 
 from cgp_ray.space.parameters import NORMAL_REACH, Choice, Continuous, Parameter, Stepped
-from cgp_ray.space.paths import Path, leaves, where
-from cgp_ray.space.placeholders import FUNCTION, is_placeholder, reveal
+from cgp_ray.space.paths import Path, where
+from cgp_ray.space.placeholders import FUNCTION, is_placeholder
+from cgp_ray.space.values import Opaque
+
+_SAVED_FUNCTION = Opaque("<ray.tune.search.sample.Function object>")
 
 
 def is_domain(value: Any, kind: str = "Domain") -> bool:
@@ -21,7 +24,8 @@ def is_domain(value: Any, kind: str = "Domain") -> bool:
 
 
 def is_sampled_later(value: Any) -> bool:
-    return is_placeholder(value, FUNCTION) or is_domain(value, "Function")
+    saved = isinstance(value, Opaque) and value == _SAVED_FUNCTION
+    return saved or is_placeholder(value, FUNCTION) or is_domain(value, "Function")
 
 
 def is_parameter(value: Any) -> bool:
@@ -35,16 +39,14 @@ def refuse_unsearchable(path: Path, leaf: Any) -> None:
             f"{where(path)} uses grid_search, which a searcher cannot expand. "
             f"Use tune.choice({values!r:.120})."
         )
-    if is_domain(leaf, "Categorical"):
-        inner = (each for _, each in leaves(leaf.categories))
-        if any(is_domain(each) or isinstance(each, dict) or is_sampled_later(each) for each in inner):
-            raise ValueError(
-                f"{where(path)} is a choice with a domain inside it, which has no distance to search by. "
-                "Move the inner domain to a key of its own, for the trainable to ignore where unused."
-            )
 
 
-def to_parameter(domain: Any, objects: dict[str, Any]) -> Parameter:
+def options_of(domain: Any) -> list[Any]:
+    """Of a choice. Any other domain has none."""
+    return _distinct(domain.categories) if is_domain(domain, "Categorical") else []
+
+
+def to_range(domain: Any) -> Continuous | Stepped:
     """Raises ValueError with the rest of a sentence that starts with the parameter's name."""
     from ray.tune.search import sample
 
@@ -52,9 +54,6 @@ def to_parameter(domain: Any, objects: dict[str, Any]) -> Parameter:
     if isinstance(sampler, sample.Quantized):
         q = sampler.q
         sampler = sampler.sampler
-    if isinstance(domain, sample.Categorical):
-        options = _distinct(domain.categories)
-        return Choice(options, reveal(options, objects))
     known = (sample.Uniform, sample.LogUniform, sample.Normal)
     if not isinstance(domain, (sample.Float, sample.Integer)) or not isinstance(sampler, known):
         raise ValueError(f"is a {type(domain).__name__} with its own sampler. Use one of Tune's domains")

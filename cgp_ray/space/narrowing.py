@@ -6,12 +6,13 @@ import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from typing import Any
 
+import numpy as np
+
+from cgp_ray.space.dimensions import below
 from cgp_ray.space.domains import to_domain
 from cgp_ray.space.parameters import Choice, Continuous, Stepped
-from cgp_ray.space.paths import Config, fill, leaves, where
-from cgp_ray.space.placeholders import FUNCTION, OBJECT, is_placeholder
-from cgp_ray.space.search_space import SearchSpace
-from cgp_ray.space.values import Opaque
+from cgp_ray.space.paths import Config, Path, fill, leaves, where
+from cgp_ray.space.search_space import SearchSpace, is_stand_in
 from searchers.diagnostics.hull import Hull
 from searchers.space import Region
 
@@ -19,18 +20,23 @@ Range = tuple[float, float] | list[Any]  # the ends of a numeric range, both inc
 
 
 def ranges(space: SearchSpace, hull: Hull, *, tidy: bool = False) -> dict[str, Range]:
-    """What ``hull`` keeps of each parameter, by name. ``tidy`` rounds the ends outward to a few digits."""
-    found: dict[str, Range] = {}
-    for k, (key, each) in enumerate(zip(space.names, space.parameters.values(), strict=True)):
-        low, high = float(hull.low[k]), float(hull.high[k])
-        if isinstance(each, Choice):
-            found[key] = [option for option, kept in zip(each.shown, hull.kept[k], strict=True) if kept]
-        elif isinstance(each, Stepped):
-            found[key] = (each.value(low), each.value(high))
-        else:
-            ends = (each.low if low <= 0 else each.value(low), each.high if high >= 1 else each.value(high))
-            found[key] = _outward(each, *ends) if tidy else ends
-    return found
+    """What ``hull`` keeps of each parameter, by name. Those of branches that it rules out are left out.
+
+    ``tidy`` rounds the ends outward to a few digits.
+    """
+    return {
+        space.names[k]: _range(space, hull, k, tidy) for k in np.flatnonzero(hull.on(space.core)).tolist()
+    }
+
+
+def _range(space: SearchSpace, hull: Hull, k: int, tidy: bool) -> Range:
+    each, low, high = space.parameters[k], float(hull.low[k]), float(hull.high[k])
+    if isinstance(each, Choice):
+        return [option for option, kept in zip(space.shown_options(k), hull.kept[k], strict=True) if kept]
+    if isinstance(each, Stepped):
+        return each.value(low), each.value(high)
+    ends = (each.low if low <= 0 else each.value(low), each.high if high >= 1 else each.value(high))
+    return _outward(each, *ends) if tidy else ends
 
 
 def region_ranges(space: SearchSpace, corners: Region) -> dict[str, Range]:
@@ -39,22 +45,27 @@ def region_ranges(space: SearchSpace, corners: Region) -> dict[str, Range]:
 
 def narrowed(space: SearchSpace, hull: Hull) -> Config:
     """The Tune space with each domain cut down to ``hull``, and its constants as they were."""
-    kept = dict(zip(space.parameters, ranges(space, hull, tidy=True).values(), strict=True))
-    options = {path: each for path, each in kept.items() if isinstance(each, list)}
-    for path, value in [*options.items(), *leaves(space.shown)]:
-        if _is_lost(value):
-            raise ValueError(
-                f"{where(path)} is an object or a sample_from, which the certificate can only name. "
-                "Pass the original space: certificate.search_space(space)."
-            )
-    return fill(space.shown, {path: to_domain(space.parameters[path], each) for path, each in kept.items()})
 
+    def filled(template: Any, at: Path, inner: list[int]) -> Any:
+        narrow = {space.paths[k]: domain(k) for k in inner}
+        for path, leaf in leaves(template, at):
+            if is_stand_in(leaf):
+                raise ValueError(
+                    f"{where(path)} is an object or a sample_from, which the certificate can only name. "
+                    "Pass the original space: certificate.search_space(space)."
+                )
+        return fill(template, narrow, at)
 
-def _is_lost(value: Any) -> bool:
-    if isinstance(value, Opaque) or is_placeholder(value, FUNCTION) or is_placeholder(value, OBJECT):
-        return True
-    inner = value.values() if isinstance(value, dict) else value if isinstance(value, (list, tuple)) else ()
-    return any(map(_is_lost, inner))
+    def domain(k: int) -> Any:
+        each = space.parameters[k]
+        if not isinstance(each, Choice):
+            return to_domain(each, _range(space, hull, k, tidy=True))
+        kept = np.flatnonzero(hull.kept[k]).tolist()
+        return to_domain(
+            each, [filled(each.shown[i], space.paths[k], below(space.dimensions, k, i)) for i in kept]
+        )
+
+    return filled(space.shown, (), [k for k, each in enumerate(space.dimensions) if each.when is None])
 
 
 def _outward(parameter: Continuous, low: float, high: float) -> tuple[float, float]:

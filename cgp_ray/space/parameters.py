@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from cgp_ray.space.values import from_json, is_number, same, to_json
+from cgp_ray.space.paths import flattened
+from cgp_ray.space.values import from_json, is_blank, is_number, is_rounded, nearly, same, to_json, unboxed
 from cgp_ray.storage.files import Document
 from searchers.space import Category, Integer, Real
 
@@ -45,16 +46,24 @@ class Continuous:
         return max(self.low, min(value, math.nextafter(self.high, -math.inf)))
 
     def position(self, value: Any) -> float:
-        if not is_number(value) or not self.low <= value <= self.high:
-            raise ValueError(f"is {value!r}, outside the range searched, {self.low:g} to {self.high:g}")
+        value = self._within(value)
         if self.low == self.high:
             return 0.0
         scale = math.log if self.log else float
         share = (scale(value) - scale(self.low)) / (scale(self.high) - scale(self.low))
-        return min(1.0, max(0.0, share))  # a float32 on a bound may lie just outside it
+        return min(1.0, max(0.0, share))
 
     def keep_exact(self, value: Any) -> None:
-        self.given.setdefault(self.position(value), float(value))
+        self.given.setdefault(self.position(value), self._within(value))
+
+    def _within(self, value: Any) -> float:
+        if is_number(number := unboxed(value)):
+            if self.low <= number <= self.high:
+                return float(number)
+            for end in (self.low, self.high):  # in single precision a bound may lie just outside itself
+                if abs(number - end) <= 1e-3 * (self.high - self.low or abs(end)) and is_rounded(number, end):
+                    return end
+        raise ValueError(f"is {value!r}, outside the range searched, {self.low:g} to {self.high:g}")
 
     def to_json(self, *, live: bool = False) -> Document:
         return {"kind": "continuous", **asdict(self), "given": [list(pair) for pair in self.given.items()]}
@@ -111,6 +120,7 @@ class Stepped:
             self.given.setdefault(self.position(value), self._level(value))
 
     def _level(self, value: Any) -> int:
+        value = unboxed(value)
         if is_number(value) and abs(value) < math.inf:
             if isinstance(self.step, int):
                 level = int(value) // self.step
@@ -140,10 +150,7 @@ class Choice:
 
     @property
     def axis(self) -> Category:
-        if len(self.shown) < 3 or not all(is_number(each) and each == each for each in self.shown):
-            return Category(len(self.options))
-        order = sorted(range(len(self.shown)), key=self.shown.__getitem__)
-        return Category(len(self.options), tuple(sorted(range(len(order)), key=order.__getitem__)))
+        return category(self.shown)
 
     def value(self, position: float) -> Any:
         return self.options[int(position)]
@@ -152,6 +159,7 @@ class Choice:
         tests: list[Callable[[Any], bool]] = [  # strictest first: 1, 1.0 and True may all be options
             lambda option: type(option) is type(value) and same(option, value),
             lambda option: same(option, value),
+            lambda option: nearly(value, option) or _is_flattened(value, option),
         ]
         for matches in tests:
             for index, pair in enumerate(zip(self.shown, self.options, strict=True)):
@@ -163,6 +171,24 @@ class Choice:
         options, shown = to_json(self.options, live=live), to_json(self.shown, live=live)
         alike = not live and shown == options  # a user's objects may refuse to be compared
         return {"kind": "choice", "options": options, **({} if alike else {"shown": shown})}
+
+
+def category(values: Sequence[Any]) -> Category:
+    """Ranked, if the values are numbers."""
+    if len(values) < 3 or not all(is_number(each) and each == each for each in values):
+        return Category(len(values))
+    order = sorted(range(len(values)), key=values.__getitem__)
+    return Category(len(values), tuple(sorted(range(len(order)), key=order.__getitem__)))
+
+
+def _is_flattened(value: Any, option: Any) -> bool:
+    """Whether ``value`` holds the entries of ``option`` by name, and besides them only a table's blanks."""
+    if not isinstance(value, dict) or not isinstance(option, (dict, list, tuple)):
+        return False
+    given, wanted = flattened(value), flattened(option)
+    return all(key in given and nearly(given[key], each) for key, each in wanted.items()) and all(
+        key in wanted or (each is not None and is_blank(each)) for key, each in given.items()
+    )
 
 
 Parameter = Continuous | Stepped | Choice

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from cgp_ray.space.placeholders import FUNCTION, is_placeholder
+import numpy as np
+
+from cgp_ray.space.placeholders import FUNCTION, OBJECT, is_placeholder
 
 Path = tuple[Any, ...]
 Config = dict[Any, Any]
@@ -27,7 +29,9 @@ def leaves(tree: Any, path: Path = ()) -> Iterator[tuple[Path, Any]]:
     if isinstance(tree, dict) and "grid_search" not in tree:
         for key, branch in tree.items():
             yield from leaves(branch, (*path, key))
-    elif isinstance(tree, (list, tuple)) and not is_placeholder(tree, FUNCTION):
+    elif isinstance(tree, (list, tuple)) and not (
+        is_placeholder(tree, FUNCTION) or is_placeholder(tree, OBJECT)
+    ):
         for index, branch in enumerate(tree):
             yield from leaves(branch, (*path, index))
     else:
@@ -35,9 +39,8 @@ def leaves(tree: Any, path: Path = ()) -> Iterator[tuple[Path, Any]]:
 
 
 def fill(tree: Any, values: Mapping[Path, Any], path: Path = ()) -> Any:
-    """A copy of the containers of ``tree``, with ``values`` at their paths."""
-    if path in values:
-        return values[path]
+    """A copy of the containers of ``tree``, with ``values`` at their paths, which may lie in one another."""
+    tree = values.get(path, tree)
     if isinstance(tree, dict):
         return {key: fill(branch, values, (*path, key)) for key, branch in tree.items()}
     if isinstance(tree, (list, tuple)):
@@ -48,13 +51,38 @@ def fill(tree: Any, values: Mapping[Path, Any], path: Path = ()) -> Any:
     return tree
 
 
-def look_up(config: Mapping[Any, Any], path: Path, default: Any = ABSENT) -> Any:
-    """The value at ``path`` in a nested config, or under its name in a flattened one."""
-    node: Any = config
-    for key in path:
-        in_list = isinstance(node, (list, tuple)) and isinstance(key, int) and key < len(node)
-        if in_list or (isinstance(node, Mapping) and key in node):
-            node = node[key]
-        else:
-            return config.get(name(path), default)
-    return node
+def is_within(key: str, names: Iterable[str]) -> bool:
+    """Whether the entry named ``key`` is one of ``names``, or lies below one."""
+    return any((key + "/").startswith(each + "/") for each in names)
+
+
+def flattened(tree: Any) -> dict[str, Any]:
+    return {name(path): leaf for path, leaf in leaves(tree)}
+
+
+def look_up(config: Any, path: Path, default: Any = ABSENT) -> Any:
+    """The value at ``path`` in a config that is nested, flattened, or some of each.
+
+    What was flattened below ``path`` comes back as a dict, by the rest of each name.
+    """
+    if not path:
+        return config
+    if isinstance(config, (list, tuple)) or (isinstance(config, np.ndarray) and config.ndim):
+        inside = isinstance(path[0], int) and 0 <= path[0] < len(config)
+        return look_up(config[path[0]], path[1:], default) if inside else default
+    if not isinstance(config, Mapping):
+        return default
+    found = ABSENT
+    for key, used in [(path[0], 1), *((name(path[:n]), n) for n in range(1, len(path) + 1))]:
+        if key in config and (found := look_up(config[key], path[used:])) is not ABSENT:
+            break
+    blank = isinstance(found, float) and found != found  # a table's cell, where other rows have a value
+    if found is not ABSENT and not blank:
+        return found
+    prefix = name(path) + "/"
+    rest = {
+        key[len(prefix) :]: x for key, x in config.items() if isinstance(key, str) and key.startswith(prefix)
+    }
+    if any(not (isinstance(each, float) and each != each) for each in rest.values()):
+        return rest
+    return default if found is ABSENT else found

@@ -72,6 +72,39 @@ def is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
+def is_blank(value: Any) -> bool:
+    """Whether ``value`` is what a table holds where a row has no entry."""
+    return value is None or (is_number(value) and value != value)
+
+
+def unboxed(value: Any) -> Any:
+    """The Python number in a NumPy scalar, or in an array or a tensor with no axes. Else ``value``."""
+    if getattr(value, "ndim", None) == 0 and not isinstance(value, type) and hasattr(value, "item"):
+        return value.item()
+    return value
+
+
+def is_rounded(value: float, exact: float) -> bool:
+    """Whether ``value`` is ``exact`` in single precision, or as a text file gives it back."""
+    with np.errstate(over="ignore"):
+        return float(np.float32(exact)) == value or math.isclose(value, exact, rel_tol=1e-15)
+
+
+def nearly(given: Any, option: Any) -> bool:
+    """Whether ``given`` is ``option``, perhaps after a trip through NumPy or a table."""
+    if same(given, option):
+        return True
+    if isinstance(option, (list, tuple)):
+        items = given.tolist() if isinstance(given, np.ndarray) else given
+        return (
+            isinstance(items, (list, tuple)) and len(items) == len(option) and all(map(nearly, items, option))
+        )
+    given, option = unboxed(given), unboxed(option)
+    if isinstance(given, float) and isinstance(option, float):
+        return is_rounded(given, option) or is_rounded(option, given)
+    return same(given, option)
+
+
 def same(a: Any, b: Any) -> bool:
     """Whether two config values are one choice. Tune copies objects, so identity is not enough."""
     if a is b:

@@ -231,9 +231,7 @@ class Search:
         return asked
 
     def _from_queue(self) -> tuple[int, Array]:
-        wanted = self.queue.pop(0)
-        point = np.where(np.isnan(wanted), self.evidence.space.sample(self.optimizer.rng, 1)[0], wanted)
-        point = self.evidence.space.snap(point[None])[0] if np.isnan(wanted).any() else point
+        point = self.evidence.space.complete(self.optimizer.rng, self.queue.pop(0))
         return self.optimizer.certifier.start(point), point
 
     def _config(self, number: int, point: Array) -> Config:

@@ -44,6 +44,13 @@ class Hull:
             for first, last in set(zip(low[:, k].tolist(), high[:, k].tolist(), strict=True)):
                 kept[int(first) : int(last) + 1] = True
 
+    def on(self, space: Space) -> Array:
+        """Which axes are active in some branch that is kept."""
+        on = np.ones(space.dim, dtype=bool)
+        for k, condition in space.conditions.items():
+            on[k] = on[condition.parent] and self.kept[condition.parent][list(condition.categories)].any()
+        return on
+
     def overhang(self, low: Array, high: Array) -> Array:
         """How far each box sticks out, on the axis where it does most."""
         out = np.maximum(self.low - low, high - self.high)

@@ -190,10 +190,8 @@ def own_sampler():
     ("entry", "way_out"),
     [
         (tune.grid_search([2, 4, 8]), "tune.choice([2, 4, 8])"),
-        (tune.choice([1, tune.uniform(0, 1)]), "key of its own"),
-        (tune.choice([{"lr": tune.uniform(0, 1)}, {}]), "key of its own"),
-        (tune.choice([tune.grid_search([1, 2])]), "key of its own"),
-        (tune.choice([tune.sample_from(lambda: 1)]), "key of its own"),
+        (tune.choice([tune.grid_search([1, 2])]), "tune.choice([1, 2])"),
+        (tune.choice([0, tune.uniform(2, 1)]), "lowest first"),
         (tune.choice([]), "at least one"),
         (tune.randint(3, 3), "Widen its bounds"),
         (tune.uniform(2, 1), "lowest first"),

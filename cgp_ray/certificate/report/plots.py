@@ -115,7 +115,7 @@ def along(
 ) -> str:
     """The ceiling and the results along one parameter."""
     axes, sign, claim = _axes(3.55, 2.8 if view.space.dim <= 3 else 2.2), record.problem.sign, view.claim
-    parameter, (grid, through, highest) = list(record.problem.space.parameters.values())[k], curves
+    parameter, (grid, through, highest) = record.problem.space.parameters[k], curves
     discrete = isinstance(parameter, Choice) or len(grid) <= 12
     line: Any = (
         {"marker": "_", "markersize": min(22, 150 / len(grid)), "linestyle": "none"} if discrete else {}
@@ -169,7 +169,7 @@ def over(record: Record, evidence: Evidence, view: Landscape, j: int, k: int) ->
     axes.plot(view.best[j], view.best[k], clip_on=False, **_BEST)
     axes.set(xlim=_edges(across)[[0, -1]], ylim=_edges(up)[[0, -1]])
     for axis, index, room in ((axes.xaxis, j, 32), (axes.yaxis, k, 72)):
-        _ticks(axis, list(space.parameters.values())[index], room)
+        _ticks(axis, space.parameters[index], room)
         axis.set_label_text(_short(space.names[index], 32))
     return _svg(axes)
 

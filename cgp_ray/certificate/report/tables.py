@@ -35,7 +35,7 @@ def surviving(certificate: Certificate, workings: Workings) -> str:
     space, hull, whole = record.problem.space, workings.hull, Hull.whole(record.problem.space.core)
     before, after = ranges(space, whole), ranges(space, hull, tidy=True)
     rows = []
-    for k, (key, parameter) in enumerate(zip(space.names, space.parameters.values(), strict=True)):
+    for k, (key, parameter) in enumerate(zip(space.names, space.parameters, strict=True)):
         if isinstance(parameter, Choice):
             size = len(hull.kept[k])
             spans = [(i / size, (i + 1) / size) for i in np.flatnonzero(hull.kept[k]).tolist()]
@@ -119,10 +119,12 @@ def _columns(space: SearchSpace) -> list[str]:
 
 
 def _config(space: SearchSpace, point: Array) -> list[str]:
-    values = [show(each) for each in space.shown_values(point).values()]
-    if len(values) <= _MOST_COLUMNS:
-        return values
-    entries = [escape(f"{key}={value}") for key, value in zip(space.names, values, strict=True)]
+    values = {k: show(each) for k, each in space.shown_values(point).items()}
+    if len(space.names) <= _MOST_COLUMNS:
+        return [values.get(k, "") for k in range(len(space.names))]
+    entries = [escape(f"{space.names[k]}={value}") for k, value in values.items()]
+    if len(entries) <= 3:
+        return [Html(", ".join(entries))]
     return [
         Html(f"<details><summary>{', '.join(entries[:3])}, …</summary>{', '.join(entries[3:])}</details>")
     ]

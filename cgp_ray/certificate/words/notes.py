@@ -9,7 +9,7 @@ from typing import Any
 
 from cgp_ray.record.record import Problem
 from cgp_ray.space.parameters import NORMAL_REACH, Choice
-from cgp_ray.space.search_space import SearchSpace, name
+from cgp_ray.space.search_space import SearchSpace
 from cgp_ray.space.values import label
 from searchers.certifier import Certifier
 from searchers.claim import ESTIMATED
@@ -122,9 +122,8 @@ def extent(kept: tuple[float, float] | list[Any]) -> str:
 
 
 def parameters(space: SearchSpace, point: Array) -> str:
-    return (
-        "{" + ", ".join(f"{name(at)!r}: {show(each)}" for at, each in space.shown_values(point).items()) + "}"
-    )
+    values = space.shown_values(point).items()
+    return "{" + ", ".join(f"{space.names[k]!r}: {show(each)}" for k, each in values) + "}"
 
 
 def _slope(slope: Slope, space: SearchSpace) -> str:
@@ -173,9 +172,9 @@ def learned(certifier: Certifier) -> str:
 
 def normal_ranges(space: SearchSpace) -> list[str]:
     return [
-        f"{name(path)} is a normal domain; the claim covers {each.low:.6g} to {each.high:.6g}, "
+        f"{key} is a normal domain; the claim covers {each.low:.6g} to {each.high:.6g}, "
         f"{NORMAL_REACH:g} standard deviations either side of its mean."
-        for path, each in space.parameters.items()
+        for key, each in zip(space.names, space.parameters, strict=True)
         if each.normal and not isinstance(each, Choice)
     ]
 

@@ -9,8 +9,8 @@ from typing import Any
 
 from cgp_ray.record.record import Problem
 from cgp_ray.record.settings import Settings
-from cgp_ray.space.paths import ABSENT, leaves, look_up, name
-from cgp_ray.space.values import same
+from cgp_ray.space.paths import ABSENT, look_up, name
+from cgp_ray.space.values import nearly
 from cgp_ray.study.door.readings import ITERATION, Reading, entry, iteration_of, meets, read
 from cgp_ray.study.door.tune_trial import TuneTrial
 from cgp_ray.study.search import Verdict
@@ -67,13 +67,9 @@ def judge_config(verdict: Verdict, config: Mapping[Any, Any], problem: Problem, 
     space, seed_key = problem.space, problem.settings.seed_key
     if extra := [key for key in space.unknown_keys(config) if key != seed_key]:
         return _foreign(verdict, f"their configs had {', '.join(extra[:5])}, which the space lacks")
-    constants = (
-        (path, leaf)
-        for path, leaf in leaves(space.shown)
-        if leaf is not None and path not in [*space.sampled_later, (seed_key,)]
-    )
+    constants = (each for each in space.constants(space.point(config)) if each[0] != (seed_key,))
     if other := [
-        name(at) for at, leaf in constants if not same(look_up(config, at, ABSENT if whole else leaf), leaf)
+        name(at) for at, leaf in constants if not nearly(look_up(config, at, ABSENT if whole else leaf), leaf)
     ]:
         return _foreign(verdict, f"their configs did not have the space's {', '.join(other[:5])}")
     return verdict

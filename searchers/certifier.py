@@ -23,6 +23,7 @@ from searchers.slope import Slope
 from searchers.space import Array, Region, Space
 
 _MOST_WORK = 16 * WORK
+_VAGUE = 0.5  # a gap over this share of the range of the results says next to nothing
 _FEWEST_OWN = 24  # results, before there is a model gap beside those of another objective
 
 
@@ -128,7 +129,7 @@ class Certifier:
                 claim = Claim(basis, row=claim.row, estimate=claim.estimate)
         else:
             bounds, met = self.bounds(basis), self._met.get(basis)
-            claim = bounds.claim(basis)
+            claim = bounds.claim(basis, row=self._models_choice(bounds, basis))
             if met is not None and met.gap < claim.gap:
                 claim = claim if met.row == claim.row else bounds.claim(basis, row=met.row)
                 claim = replace(claim, gap=min(claim.gap, met.gap))
@@ -178,6 +179,20 @@ class Certifier:
             if bounds.rivals(row)(claim.rival[None, :])[0] <= threshold:  # out of work, undecided
                 self._retry[basis, epsilon] = int(1.02 * self.evidence.n_results), min(2 * work, _MOST_WORK)
         return claim.gap <= epsilon
+
+    def _models_choice(self, bounds: Bounds, basis: str) -> int | None:
+        """The model's recommendation, while a declared slope bounds too little to choose a config by.
+
+        All intervals hold at once, so a gap is as sound about this row as about the leader.
+        """
+        means = self.evidence.mean[self.evidence.count > 0]
+        if self.assumptions.slope is None or len(means) < 2 or self.assumptions.noise == 0:
+            return None
+        vague = _VAGUE * float(np.ptp(means))
+        if not vague or bounds.claim(basis, target=vague, work=WORK // 16).gap <= vague:
+            return None
+        row = self.model_gap.claim().row
+        return row if row is not None and math.isfinite(bounds.lower[row]) else None
 
     def _borrowed(self) -> bool:
         """Whether the model has seen another objective, and too little of this one to outweigh it."""

@@ -9,7 +9,8 @@ from searchers.certifier import Certifier
 from searchers.claim import LOCAL, Claim
 from searchers.evidence.assumptions import Assumptions
 from searchers.evidence.trials import OK
-from searchers.proposals.base import Context
+from searchers.proposals.auto import Auto
+from searchers.proposals.base import Context, State
 from searchers.proposals.trust_region.pick import LocalPick
 from searchers.proposals.trust_region.regions import TrustRegions
 from searchers.slope import Slope
@@ -29,6 +30,7 @@ class Optimizer:
         seed: the same seed and the same results in the same order give the same points.
 
     Attributes:
+        has_regions: whether a ``local`` claim can be made.
         aim: the basis whose gap the trials should close.
         budget: how many trials there will be, if known. Only the paper's rules use it.
     """
@@ -43,7 +45,8 @@ class Optimizer:
         slope_guess: Slope | None = None,
         seed: int | None = None,
     ) -> None:
-        self.variant = variants.resolve(variant, space, assumptions)
+        self.variant = variants.resolve(variant, rule, space, assumptions)
+        self.has_regions = variants.has_regions(self.variant, space)
         self.rule_name = rule
         self.rule = variants.make_rule(self.variant, rule)
         self.certifier = Certifier(space, assumptions, slope_guess)
@@ -86,6 +89,19 @@ class Optimizer:
             if basis == LOCAL:
                 return self.certifier.local_claim(self._region(), epsilon).gap <= epsilon
             return self.certifier.meets(basis or self.default_basis, epsilon)
+
+    def state(self) -> State:
+        """What later proposals depend on, besides the evidence and the random state."""
+        return {"variant": self.variant, "rule": self.rule_name, **self.rule.state()}
+
+    def load(self, state: State) -> None:
+        """Take up a saved ``state``. That of a rule which is not in use is of no use, and is passed over."""
+        if state["rule"] != self.rule_name:
+            return
+        if state["variant"] == self.variant:
+            self.rule.load(state)
+        elif isinstance(self.rule, Auto) and state["variant"] in self.rule.parts:
+            self.rule.parts[state["variant"]].load(state)
 
     def _region(self) -> Region | None:
         """The trust region that a local claim is about, if the rule keeps any."""

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from searchers.claim import ESTIMATED, MODEL, PROVEN
 from searchers.evidence.assumptions import Assumptions
+from searchers.proposals.auto import Auto
 from searchers.proposals.base import Rule
 from searchers.proposals.paper.pruning import PaperHybrid, PaperPruning
 from searchers.proposals.paper.regions import PaperTrustRegions
@@ -16,10 +17,11 @@ from searchers.space import Space
 VARIANTS = ("auto", "cgp", "adaptive", "hybrid", "trust_region")
 RULES = ("balanced", "paper")
 
-# Regions find better configs with fewer axes too, but give a gap much later: see docs/how-it-works.md.
+# From this many axes "auto" offers a local gap and, with the paper's rules, stands for trust regions.
 _FEWEST_AXES_FOR_REGIONS = 16
 
 _PLANS: dict[tuple[str, str], Callable[[], Rule]] = {
+    ("auto", "balanced"): Auto,
     ("cgp", "balanced"): Pruning,
     ("adaptive", "balanced"): Pruning,
     ("hybrid", "balanced"): Hybrid,
@@ -31,13 +33,18 @@ _PLANS: dict[tuple[str, str], Callable[[], Rule]] = {
 }
 
 
-def resolve(variant: str, space: Space, assumptions: Assumptions) -> str:
-    """The variant that ``"auto"`` stands for."""
-    if variant != "auto":
+def resolve(variant: str, rule: str, space: Space, assumptions: Assumptions) -> str:
+    """The variant in use. Only with the paper's rules does ``"auto"`` stand for another."""
+    if (variant, rule) != ("auto", "paper"):
         return variant
     if space.dim >= _FEWEST_AXES_FOR_REGIONS:
         return "trust_region"
     return "cgp" if assumptions.slope and space.dim <= MOST_AXES_TO_COVER else "hybrid"
+
+
+def has_regions(variant: str, space: Space) -> bool:
+    """Whether the variant in use has a trust region for a ``local`` claim to be about."""
+    return variant == "trust_region" or (variant == "auto" and space.dim >= _FEWEST_AXES_FOR_REGIONS)
 
 
 def default_basis(variant: str, *, has_slope: bool, bounds_noise: bool) -> str:

@@ -119,10 +119,10 @@ class Settings:
                     f"trial's length, a positive number, and {lacking!r:.300} has none."
                 )
 
-    def check_basis(self, basis: str, variant: str, *, stopping: bool) -> None:
-        """Refuse a basis on which nothing could be said. ``variant`` is the one in use."""
+    def check_basis(self, basis: str, *, has_regions: bool, stopping: bool) -> None:
+        """Refuse a basis on which nothing could be said."""
         one_of("basis", basis, BASES)
-        if basis == LOCAL and variant != "trust_region":
+        if basis == LOCAL and not has_regions:
             raise ValueError(
                 "basis='local' is about a trust region. Use CGPSearcher(variant='trust_region')."
             )

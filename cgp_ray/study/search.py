@@ -267,11 +267,7 @@ class Search:
             "first_seed": self._first_seed,
             # As text, since many JSON tools round integers of 128 bits.
             "random": {**random, "state": {key: str(each) for key, each in random["state"].items()}},
-            "proposals": {
-                "variant": optimizer.variant,
-                "rule": optimizer.rule_name,
-                **optimizer.rule.state(),
-            },
+            "proposals": optimizer.state(),
         }
 
     @classmethod
@@ -286,9 +282,7 @@ class Search:
         search._first_seed = int(data["first_seed"])
         words = {key: int(each) for key, each in data["random"]["state"].items()}
         optimizer.rng.bit_generator.state = {**data["random"], "state": words}
-        proposals = data["proposals"]
-        if (proposals["variant"], proposals["rule"]) == (optimizer.variant, optimizer.rule_name):
-            optimizer.rule.load(proposals)
+        optimizer.load(data["proposals"])
         search._interrupted = set(search.evidence.running)
         search.doubt_running()
         return search

@@ -371,8 +371,8 @@ class Study:
 
     def _check_basis(self, basis: str, *, stopping: bool) -> None:
         settings = self.setup.settings
-        variant = self.search.optimizer.variant if self.search else settings.variant
-        settings.check_basis(basis, variant, stopping=stopping)
+        regions = self.search.optimizer.has_regions if self.search else settings.variant == "trust_region"
+        settings.check_basis(basis, has_regions=regions, stopping=stopping)
 
     def _ending(self, reason: str) -> Ending:
         """The run ends for ``reason``, unless it has also met its target."""

@@ -24,7 +24,7 @@ def test_a_met_target_needs_no_more_trials_and_no_excuse():
 
 
 def test_noise_is_told_from_unexplored_space():
-    noisy = search(PLANE, cone, 150, sd=0.3, noise=0.3, lipschitz=1).certificate()
+    noisy = search(PLANE, cone, 150, sd=0.3, noise=0.3, lipschitz=1, variant="cgp").certificate()
     sparse = search(PLANE, cone, 30, sd=0.001, noise=0.001, lipschitz=5).certificate()
     assert (noisy.forecast(0.1).cause, sparse.forecast(0.1).cause) == ("noise", "unexplored")
 

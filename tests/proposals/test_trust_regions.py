@@ -61,11 +61,6 @@ def centre(optimizer):
     return optimizer.rule.regions[0].centre
 
 
-@pytest.mark.parametrize(("axes", "variant"), [(6, "hybrid"), (20, "trust_region"), (100, "trust_region")])
-def test_auto_uses_regions_for_many_parameters(axes, variant):
-    assert Optimizer(Space([Real()] * axes), Assumptions()).variant == variant
-
-
 def test_the_centre_travels_to_the_top_in_twenty_noisy_dimensions():
     optimizer = regions(20)
     run(optimizer, bowl, 160, noise=0.03, batch=4)

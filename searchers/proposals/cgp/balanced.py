@@ -48,8 +48,8 @@ class Balanced:
             return None
         self._turn += 1
         self._impute(evidence)
-        outlook, usable = Outlook(bounds, proving, self._guesses), ~spent_rows(context)
-        usable &= (outlook.tries > 0) & ((evidence.failures == 0) | (evidence.successes > 0))
+        outlook = Outlook(bounds, proving, self._guesses)
+        usable = _repeatable(context, outlook)
         if bounds.slope is None:
             return _without_slope(context, outlook, usable)
         usable[outlook.stalled] = False
@@ -121,6 +121,17 @@ class Balanced:
         self._peaks.load(state["peaks"])
         self._guesses = {int(row): float(guess) for row, guess in state["guesses"]}
         self._turn = int(state["turn"])
+
+
+def under_ceiling(context: Context) -> Array | None:
+    """A replicate that raises the best lower bound toward the top of the declared range, if one is due."""
+    outlook = Outlook(context.certifier.bounds(PROVEN), True, {})
+    return _without_slope(context, outlook, _repeatable(context, outlook) & (outlook.evidence.count > 0))
+
+
+def _repeatable(context: Context, outlook: Outlook) -> Array:
+    evidence = outlook.evidence
+    return ~spent_rows(context) & (outlook.tries > 0) & ((evidence.failures == 0) | (evidence.successes > 0))
 
 
 def _finer_peak(

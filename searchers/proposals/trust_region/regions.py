@@ -59,10 +59,7 @@ class TrustRegions:
             return self._spread.propose(context)
         features = Features(space)
         if not self.regions:
-            tried = np.flatnonzero(evidence.count > 0)
-            middle = space.from_cube(np.full(space.dim, 0.5))
-            start = evidence.points[tried[evidence.mean[tried].argmax()]] if len(tried) else middle
-            self.regions.append(TrustRegion.at(start, _FIRST_RADIUS, first_guess(len(features.axis_of))))
+            self.regions.append(_first_region(evidence))
         for region in self.regions:
             if evidence.n_results and len(region.fresh) - region.running(evidence) >= ROUND:
                 self._step(context, region, features)
@@ -86,7 +83,7 @@ class TrustRegions:
 
     def region(self, certifier: Certifier) -> Region | None:
         """The leader's box, which a ``local`` claim is about."""
-        return self.regions[0].box(certifier.space) if self.regions else None
+        return (self.regions[0] if self.regions else _first_region(certifier.evidence)).box(certifier.space)
 
     def _whose_turn(self, context: Context, features: Features) -> TrustRegion | None:
         """The region for the next trial, or ``None`` for a trial spread over the whole space."""
@@ -172,6 +169,14 @@ class TrustRegions:
         self._balanced.load(state["balanced"])
         self._seeds = [int(number) for number in state["seeds"]]
         self._turn = int(state["turn"])
+
+
+def _first_region(evidence: Evidence) -> TrustRegion:
+    """Around the best result, or the middle of the space."""
+    space, tried = evidence.space, np.flatnonzero(evidence.count > 0)
+    middle = space.from_cube(np.full(space.dim, 0.5))
+    start = evidence.points[tried[evidence.mean[tried].argmax()]] if len(tried) else middle
+    return TrustRegion.at(start, _FIRST_RADIUS, first_guess(len(Features(space).axis_of)))
 
 
 def _nothing_to_climb(evidence: Evidence) -> bool:

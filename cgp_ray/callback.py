@@ -17,6 +17,7 @@ from cgp_ray.certificate import file
 from cgp_ray.certificate.certificate import Certificate, workings_of
 from cgp_ray.certificate.file import FILE_NAME, KIND
 from cgp_ray.certificate.tensorboard import Curves
+from cgp_ray.legacy import pickles
 from cgp_ray.searcher import RUNNING, CGPSearcher, token_of, unwrap
 from cgp_ray.storage import files, places
 from cgp_ray.tune_internals import Folders
@@ -98,6 +99,7 @@ class CertificateCallback(Callback):
         return {"version": files.VERSION, "searcher": self._searcher, "token": self._token}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        state = pickles.callback(state)
         files.check_version(state["version"])
         self._searcher, self._token = state["searcher"], state["token"]
         self._begin()

@@ -9,6 +9,7 @@ from ray.tune.search import ConcurrencyLimiter, Searcher
 
 from cgp_ray import tune_internals
 from cgp_ray.certificate.certificate import Certificate
+from cgp_ray.legacy import names, pickles
 from cgp_ray.link import Link
 from cgp_ray.record.settings import Lipschitz, Settings
 from cgp_ray.space.search_space import Config
@@ -198,7 +199,7 @@ class CGPSearcher(Searcher):
         return self._study.to_pickle()
 
     def __setstate__(self, state: Document) -> None:
-        self._study = Study.from_pickle(state)
+        self._study = Study.from_pickle(pickles.searcher(state))
         self._run_key = self._failed_resume = None
 
     def _running(self) -> Study:
@@ -228,6 +229,7 @@ class CGPSearcher(Searcher):
 
 
 RUNNING: Link[CGPSearcher] = Link()
+names.install()  # a pickle names the searcher, the stopper or the callback before anything inside them
 
 
 def unwrap(searcher: Any) -> CGPSearcher:

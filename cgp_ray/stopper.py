@@ -9,6 +9,7 @@ from typing import Any
 from ray.tune import Stopper
 from ray.tune.search import Searcher
 
+from cgp_ray.legacy import pickles
 from cgp_ray.record.target import Target
 from cgp_ray.searcher import RUNNING, CGPSearcher, study_of, token_of
 from cgp_ray.storage import files
@@ -75,6 +76,7 @@ class CertificateStopper(Stopper):
         return {"version": files.VERSION, "token": self._token, "target": self._target.to_json()}
 
     def __setstate__(self, state: files.Document) -> None:
+        state = pickles.stopper(state)
         files.check_version(state["version"])
         self._token, self._target = state["token"], Target.checked(**state["target"])
         self._is_copy, self._warned = True, False

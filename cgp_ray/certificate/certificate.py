@@ -16,6 +16,7 @@ from cgp_ray.certificate.forecast import Forecast, forecast
 from cgp_ray.certificate.words.card import notebook_card
 from cgp_ray.certificate.words.summary import summary
 from cgp_ray.certificate.workings import Workings
+from cgp_ray.legacy import pickles
 from cgp_ray.record.settings import number
 from cgp_ray.space.narrowing import narrowed
 from cgp_ray.space.search_space import Config, SearchSpace
@@ -147,6 +148,7 @@ class Certificate(Figures):
         return {"version": files.VERSION, **file.to_json(self, self._workings, live=True)}
 
     def __setstate__(self, state: files.Document) -> None:
+        state = pickles.certificate(state)
         files.check_version(state["version"])
         vars(self).update(file.fields_from_json(state))
 

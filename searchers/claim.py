@@ -28,6 +28,7 @@ class Claim:
         level: the lower certificate, ell. The active set is where ``ceiling`` reaches it.
         rival: the point that does most to keep the gap open, if one is known.
         region: the corners of the box that a ``local`` claim is about.
+        importance: each axis's share of the metric's variation, according to the model; ``None`` if unknown.
     """
 
     basis: str
@@ -39,6 +40,7 @@ class Claim:
     level: float = -math.inf
     rival: Array | None = None
     region: tuple[Array, Array] | None = None
+    importance: Array | None = None
 
     def margin(self, points: Array) -> Array:
         """U(x) - ell: a point is in the active set A_t, equation (2), where this is not negative."""

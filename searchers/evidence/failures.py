@@ -15,6 +15,13 @@ GIVE_UP = 3  # failures with no success after which a point is not tried again
 _RECENT = 1000
 
 
+def tally(evidence: Evidence, n: int) -> tuple[Array, Array]:
+    """Each row's observations and failures, as they stood when the ``n``-th observation came."""
+    failed = np.array([row for row, before in evidence.setbacks if before < n], dtype=int)
+    observed = np.bincount(evidence.observations[0][:n], minlength=evidence.rows)
+    return observed, np.bincount(failed, minlength=evidence.rows)
+
+
 @dataclass(frozen=True)
 class FailureMap:
     """Points that have been tried to an end, and how often each that never succeeded has failed."""
@@ -24,16 +31,14 @@ class FailureMap:
     strikes: Array
 
     @classmethod
-    def of(cls, evidence: Evidence, n_results: int | None = None, lost: Array | None = None) -> FailureMap:
-        """The map as it is now, or as it was when the ``n_results``-th success came.
+    def of(cls, evidence: Evidence, n: int | None = None, lost: Array | None = None) -> FailureMap:
+        """The map as it is now, or as it was when the ``n``-th observation came.
 
         The rows in ``lost`` count as if their results had been failures.
         """
-        successes, failures = evidence.successes, evidence.failures
-        if n_results is not None and evidence.setbacks:
-            successes = np.bincount(evidence.results[0][:n_results], minlength=evidence.rows)
-            failed_rows = [row for row, before in evidence.setbacks if before < n_results]
-            failures = np.bincount(np.array(failed_rows, dtype=int), minlength=evidence.rows)
+        if not evidence.setbacks and (lost is None or len(lost) == 0):
+            return cls(evidence.space, evidence.points[:0], np.empty(0, dtype=int))
+        successes, failures = tally(evidence, evidence.n_observations + 1 if n is None else n)
         strikes = np.where(successes > 0, 0, failures)
         if lost is not None:
             strikes[lost] = successes[lost] + failures[lost]

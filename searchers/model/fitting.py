@@ -1,7 +1,7 @@
-"""The most probable kernel, given the data and a prior that is the same for every task.
+"""The most probable kernel and bend, given the data and a prior that is the same for every task.
 
-``theta`` holds the log of each axis's length scale, the logs of the variances smooth, rough, own, additive
-and noise, and last the tilt of the noise.
+``theta`` holds the log of each axis's length scale; the logs of the variances smooth, rough, own, additive
+and noise; the tilt of the noise; and the log of the bend's sharpness.
 """
 
 from __future__ import annotations
@@ -12,27 +12,27 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import minimize
-from scipy.spatial.distance import cdist
 
-from searchers.model.gp import Inputs, Kernel, cholesky, trend
+from searchers.model.features import Features
+from searchers.model.gp import Inputs, Kernel, Posterior, apart, cholesky, trend
+from searchers.model.warp import Bend
 from searchers.space import Array
 
-# For each entry of theta after the length scales: its normal prior's mean and spread, then its limits.
+# For each entry of theta after the length scales: the prior's centre and spread, and the limits.
 _PRIOR = np.array(
     [
         [math.log(0.5), 1.0, math.log(0.1), math.log(100)],
         [math.log(0.07), 1.5, math.log(1e-4), math.log(100)],
         [math.log(0.004), 2.0, math.log(1e-6), math.log(100)],
-        [math.log(0.1), 1.5, math.log(1e-4), math.log(100)],
-        [math.log(0.03), 3.0, math.log(1e-7), math.log(100)],
+        [math.log(0.2), 1.5, math.log(1e-4), math.log(100)],
+        [math.log(0.01), 3.0, math.log(1e-7), math.log(100)],
         [0.0, 0.6, -3.0, 3.0],
+        [0.0, 1.0, math.log(0.05), math.log(30)],
     ]
 )
 _REST = len(_PRIOR)
-# Log length scales share a common part, so that weak data pull them together instead of apart.
-_LENGTH = 0.3
-_COMMON_SPREAD = 0.5
-_OWN_SPREAD = 0.6
+_LENGTH = 0.3  # the prior's length scale, for each root of a parameter; twice this for unordered categories
+_COMMON_SPREAD, _OWN_SPREAD = 0.7, 0.8  # of the log length scales: together, and each from the others
 _TAIL = 4.0
 _EXACT_NOISE = 1e-9
 _NOISE_PRIOR = 4.0  # replicates that the fitted noise level is worth, against a config's own
@@ -40,72 +40,113 @@ _NOISE_PRIOR = 4.0  # replicates that the fitted noise level is worth, against a
 
 @dataclass(frozen=True)
 class Data:
-    """Warped results, pooled by config.
+    """Warped observations, pooled by config.
 
     Attributes:
         y: each config's mean.
-        count: its number of results.
-        squares: their squared deviations from it.
+        count: its number of observations.
+        freedom: how many of them repeat a real result.
+        squares: the real results' squared deviations from their mean.
+        doubt: the variance of ``y`` besides noise, as from forecasts.
         height: how good the results around it are, with 0 for good and less for worse.
         exact: whether there is no noise at all.
     """
 
     inputs: Inputs
-    axis_of: Array
     y: Array
     count: Array
+    freedom: Array
     squares: Array
+    doubt: Array
     height: Array
     exact: bool
 
-    def noise(self, kernel: Kernel) -> Array:
-        """The variance of each mean: the config's own scatter, shrunk toward the kernel's at its height."""
-        expected = kernel.noise * np.exp(kernel.tilt * self.height)
-        return (_NOISE_PRIOR * expected + self.squares) / (_NOISE_PRIOR + self.count - 1) / self.count
+
+@dataclass(frozen=True)
+class Fit:
+    """A kernel, the bend of the values that it describes, and the ``theta`` behind both."""
+
+    kernel: Kernel
+    bend: Bend
+    theta: Array
+
+    @classmethod
+    def at(cls, theta: Array, features: Features, exact: bool) -> Fit:
+        smooth, rough, own, additive, noise, _, sharpness = np.exp(theta[-_REST:]).tolist()
+        noise, tilt = (_EXACT_NOISE, 0.0) if exact else (noise, float(theta[-2]))
+        effects = additive * _shares(theta)[features.effect_of]
+        kernel = Kernel(np.exp(theta[:-_REST])[features.axis_of], smooth, rough, own, effects, noise, tilt)
+        return cls(kernel, Bend(sharpness), theta)
+
+    @property
+    def relevance(self) -> Array:
+        """Each axis's share of the inverse length scales: a rough measure of how much it matters."""
+        return _shares(self.theta)
+
+    def posterior(self, data: Data) -> Posterior:
+        """Each mean's noise is the config's own scatter, shrunk toward the kernel's at its height."""
+        expected = self.kernel.noise * np.exp(self.kernel.tilt * data.height)
+        noise = (_NOISE_PRIOR * expected + data.squares) / (_NOISE_PRIOR + data.freedom) / data.count
+        variance = (noise + data.doubt) * self.bend.slope(data.y) ** 2
+        return Posterior(self.kernel, data.inputs, self.bend(data.y), variance)
 
 
-def to_kernel(theta: Array, data: Data) -> Kernel:
-    smooth, rough, own, additive, noise = np.exp(theta[-_REST:-1]).tolist()
-    noise, tilt = (_EXACT_NOISE, 0.0) if data.exact else (noise, float(theta[-1]))
-    return Kernel(np.exp(theta[:-_REST])[data.axis_of], smooth, rough, own, additive, noise, tilt)
+def _shares(theta: Array) -> Array:
+    """Each axis's share of the additive variance. One with a long length scale has little effect."""
+    weights = np.exp(-theta[:-_REST])
+    return weights / weights.sum()
 
 
-def log_likelihood(theta: Array, data: Data) -> tuple[float, Array]:
+def log_likelihood(theta: Array, data: Data, features: Features) -> tuple[float, Array]:
     """The log marginal likelihood of the configs' means and scatter, less a constant, and its gradient."""
-    kernel, n = to_kernel(theta, data), len(data.y)
+    found, n = Fit.at(theta, features, data.exact), len(data.y)
+    kernel, effects = found.kernel, data.inputs.effects
+    y, slope = found.bend(data.y), found.bend.slope(data.y)
     z = data.inputs.z * (math.sqrt(5) / kernel.lengths)
-    s = cdist(z, z)
+    s = apart(z, z)
     decay = np.exp(-s)
     ramp = (1 + s) * decay
     smooth = ramp + s * s * decay / 3
-    additive = kernel.additive * data.inputs.effects @ data.inputs.effects.T
     noise = kernel.noise * np.exp(kernel.tilt * data.height)
-    covariance = kernel.smooth * smooth + kernel.rough * decay + additive + trend(data.inputs, data.inputs)
-    covariance[np.diag_indices(n)] += kernel.own + noise / data.count
+    variance = (noise / data.count + data.doubt) * slope**2
+    covariance = kernel.smooth * smooth + kernel.rough * decay + trend(data.inputs, data.inputs)
+    covariance += (kernel.additive * effects) @ effects.T
+    covariance.flat[:: n + 1] += kernel.own + variance
     factor = cholesky(covariance)
-    alpha = lapack.dpotrs(factor, data.y, lower=True)[0]
-    value = -0.5 * data.y @ alpha - np.log(factor.diagonal()).sum() - 0.5 * n * math.log(2 * math.pi)
+    alpha = lapack.dpotrs(factor, y, lower=True)[0]
+    value = -0.5 * y @ alpha - np.log(factor.diagonal()).sum() - 0.5 * n * math.log(2 * math.pi)
+    value += np.log(slope).sum()
 
     inverse = lapack.dpotri(factor, lower=True)[0]
     w = np.outer(alpha, alpha) - inverse - inverse.T
-    w[np.diag_indices(n)] += inverse.diagonal()
+    w.flat[:: n + 1] += inverse.diagonal()
     # dk / d log(length) = -k'(s) / s * (z_i - z_j)^2, summed against w without a matrix for each axis.
-    s[s < 1e-9] = math.inf
+    s[s == 0] = math.inf
     pull = w * (kernel.smooth / 3 * ramp + kernel.rough * decay / s)
     by_column = pull.sum(axis=1) @ z**2 - np.einsum("ij,ij->j", z, pull @ z)
+    axes = len(theta) - _REST
+    by_effect = np.bincount(
+        features.effect_of, kernel.additive * np.einsum("ij,ij->j", effects, w @ effects), axes
+    )
+    by_axis = np.bincount(features.axis_of, by_column, axes)
+    by_axis -= (by_effect - _shares(theta) * by_effect.sum()) / 2
     by_noise = np.zeros(n)
     if not data.exact:
-        value -= 0.5 * ((data.count - 1) @ np.log(noise) + (data.squares / noise).sum())
-        by_noise = w.diagonal() * noise / data.count - (data.count - 1) + data.squares / noise
+        value -= 0.5 * (data.freedom @ np.log(noise) + (data.squares / noise).sum())
+        by_noise = w.diagonal() * noise / data.count * slope**2 - data.freedom + data.squares / noise
+    nudged = Bend(found.bend.sharpness * math.exp(1e-6))
+    by_bend = np.log(nudged.slope(data.y) / slope) @ (1 + w.diagonal() * variance) - alpha @ (
+        nudged(data.y) - y
+    )
     by_rest = [
         kernel.smooth * np.vdot(w, smooth),
         kernel.rough * np.vdot(w, decay),
         kernel.own * w.trace(),
-        np.vdot(w, additive),
+        by_effect.sum(),
         by_noise.sum(),
         by_noise @ data.height,
+        2e6 * by_bend,
     ]
-    by_axis = np.bincount(data.axis_of, by_column, len(theta) - _REST)
     return float(value), np.concatenate([by_axis, 0.5 * np.array(by_rest)])
 
 
@@ -121,21 +162,21 @@ def _log_prior(theta: Array, centre: Array) -> tuple[float, Array]:
     return float(value), np.concatenate([slope, -rest / _PRIOR[:, 1]])
 
 
-def fit(data: Data, categorical: Array) -> Kernel:
+def fit(data: Data, features: Features) -> Fit:
     """Maximise the posterior density from the prior's mode, so the result depends on ``data`` alone."""
-    lengths = _LENGTH * math.sqrt(len(categorical)) * np.where(categorical, 3.0, 1.0)
+    lengths = _LENGTH * math.sqrt(features.width) * np.where(features.unordered, 2.0, 1.0)
     centre = np.concatenate([np.log(lengths), _PRIOR[:, 0]])
     size = math.sqrt(data.count.sum())
 
     def loss(theta: Array) -> tuple[float, Array]:
-        value, gradient = log_likelihood(theta, data)
+        value, gradient = log_likelihood(theta, data, features)
         prior, slope = _log_prior(theta, centre)
         return -(value + prior) / size, -(gradient + slope) / size
 
     start = centre.copy()
-    if replicates := (data.count - 1).sum():
-        start[-2] = math.log(min(max(data.squares.sum() / replicates, 1e-5), 10))
+    if replicates := data.freedom.sum():
+        start[-3] = math.log(min(max(data.squares.sum() / replicates, 1e-5), 10))
     limits = [(math.log(0.02), math.log(50.0))] * len(lengths) + _PRIOR[:, 2:].tolist()
     options = {"maxfun": 40, "maxiter": 30, "ftol": 1e-4, "gtol": 0.1 / size}
     best = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=limits, options=options)
-    return to_kernel(best.x, data)
+    return Fit.at(best.x, features, data.exact)

@@ -3,43 +3,64 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
 
 from searchers.claim import MODEL, Claim
-from searchers.evidence.failures import FailureMap
+from searchers.evidence.failures import FailureMap, tally
 from searchers.evidence.trials import Evidence
+from searchers.model.branches import owed
 from searchers.model.climb import climb
 from searchers.model.gp import cholesky
-from searchers.model.surrogate import Model, Surrogate, checkpoints, leader
+from searchers.model.surrogate import Model, Surrogate, checkpoints
 from searchers.space import Array
 
-_HOLD = 0.85  # a reading counts until the results it rests on are this share of all
+_HOLD = 0.85  # a reading counts until the observations it rests on are this share of all
 _RIVALS = 256
 _DRAWS = 400
-# A kernel fitted to n results is overconfident, the more so the fewer they are: widen by 1 + this / n.
-_SMALL_SAMPLE = 32
+# A kernel fitted to n observations is overconfident, the more so the fewer they are: widen by 1 + this / n.
+_SMALL_SAMPLE = 40
+_PACE = 2.0  # what may be left to gain, as a multiple of the gain over the second half of the run
+_WAIT, _WAIT_PER_AXIS, _MOST_AXES = 24, 5, 16  # observations before the first gap
+_MATTERING = 0.95  # the axes that matter are the fewest that hold this share of the importance
+
+
+@dataclass(frozen=True)
+class _Reading:
+    gap: float = math.inf
+    rival: Array | None = None
 
 
 class ModelGap:
-    """The gap is the largest that the model has given now or at any checkpoint in the recent past.
+    """The gap is the largest reading that the model has given lately, plus what the search's pace suggests.
 
     A single reading under the target is too often luck: the model has not yet met the result that
-    contradicts it. Each reading is a function of the results up to it, so none needs saving.
+    contradicts it. And a search that is still gaining has not reached the top, whatever the model believes.
+    Each reading is a function of the record up to it, so none needs saving.
     """
 
     def __init__(self, surrogate: Surrogate) -> None:
         self.surrogate = surrogate
         self.evidence = surrogate.evidence
-        self._readings: dict[int, tuple[float, Array | None]] = {}
+        self._readings: dict[int, _Reading] = {}
 
     def meets(self, epsilon: float) -> bool:
+        """Whether the gap of ``claim`` is within ``epsilon``, reading no more than it takes to tell."""
         if self._settled():
             return True
-        moments = self._moments()
-        known_first = sorted(moments, key=lambda n: n not in self._readings)
-        return bool(moments) and all(self._reading(n)[0] <= epsilon for n in known_first)
+        if self.evidence.n_results == 0 or self._reading(self._moments()[0]).gap == math.inf:
+            return False
+        if self._headroom() <= epsilon:
+            return self._gap() <= epsilon
+        worst, pace = 0.0, None
+        for n in sorted(self._moments(), key=lambda n: n not in self._readings):
+            if n not in self._readings and pace is None:
+                pace = self._pace()
+            if worst + (pace or 0.0) > epsilon or (worst := max(worst, self._reading(n).gap)) > epsilon:
+                return False
+        return self._gap() <= epsilon
 
     def claim(self) -> Claim:
         evidence = self.evidence
@@ -47,31 +68,56 @@ class ModelGap:
             return Claim(MODEL)
         if evidence.space.size == 1:
             return Claim(MODEL, 0.0, 0, float(evidence.results[1].mean()))
-        model = self.surrogate.model()
-        best = leader(model.posterior)
-        mean, variance = (float(each[best]) for each in model.posterior.fitted())
-        z = float(ndtri(1 - evidence.assumptions.delta / 2))
-        low, estimate, high = model.warp.undo(mean + z * math.sqrt(variance) * np.array([-1, 0, 1])).tolist()
-        row = int(model.rows[best])
-        if model.data.exact:
-            row = int(evidence.results[0][evidence.results[1].argmax()])
-            low = estimate = high = float(evidence.results[1].max())
-        if self._settled():
-            gap, rival = 0.0, None
-        else:
-            gap = max(self._reading(n)[0] for n in self._moments())
-            rival = self._reading(evidence.n_results)[1]
+        importance, model = self.surrogate.importance(), self.surrogate.model()
+        row, (low, estimate, high) = int(model.rows[model.best]), self._value()
+        gap = 0.0 if self._settled() else self._gap()
         if math.isinf(gap):
-            noise_known = model.data.exact or model.data.count.max() > 1
-            return Claim(MODEL, gap, row, estimate, (low, high) if noise_known else (-math.inf, math.inf))
+            noise_known = model.data.exact or model.data.freedom.any()
+            interval = (low, high) if noise_known else (-math.inf, math.inf)
+            return Claim(MODEL, gap, row, estimate, interval, importance=importance)
+        z = float(ndtri(1 - evidence.assumptions.delta / 2))
 
         def ceiling(points: Array) -> Array:
             parts = np.array_split(points, 1 + len(points) // 4096)
             mean, variance = np.hstack([model.posterior.predict(model.features(part)) for part in parts])
-            return model.warp.undo(mean + (z + 1) * np.sqrt(variance))
+            return model.undo(mean + (z + 1) * np.sqrt(variance))
 
+        rival = None if self._settled() else self._reading(evidence.n_observations).rival
         level = low - 1e-6 * model.warp.scale
-        return Claim(MODEL, gap, row, estimate, (low, high), ceiling, level, rival)
+        return Claim(MODEL, gap, row, estimate, (low, high), ceiling, level, rival, importance=importance)
+
+    def _value(self) -> tuple[float, float, float]:
+        """The recommended config's true value: the ends of its interval, and its estimate between them."""
+        model, delta = self.surrogate.model(), self.evidence.assumptions.delta
+        if model.data.exact:
+            rows, values = self.evidence.results
+            low = estimate = high = float(values[rows == model.rows[model.best]].max())
+        else:
+            low, estimate, high = model.interval(model.points[model.best], delta)
+        if model.risk is not None:
+            point = model.points[[model.best]]
+            low -= float(model.risk.at_most(point, delta / 2)[0])
+            estimate -= float(model.risk.expected(point)[0])
+        return low, estimate, high
+
+    def _gap(self) -> float:
+        gap = max(self._reading(n).gap for n in self._moments())
+        return gap if math.isinf(gap) else min(gap + self._pace(), self._headroom())
+
+    def _headroom(self) -> float:
+        """How far a declared range lets anything be above the recommended config."""
+        declared = self.evidence.assumptions.value_range
+        return math.inf if declared is None else max(declared[1] - self._value()[0], 0.0)
+
+    def _pace(self) -> float:
+        """What may be left to gain, going by how much better the best config is than the best at half-way."""
+        model, rows = self.surrogate.model(), self.evidence.observations[0]
+        if np.bincount(rows).astype(bool).sum() >= model.space.size:
+            return 0.0
+        fitted, early = model.posterior.fitted()[0], np.isin(model.rows, rows[: (len(rows) + 1) // 2])
+        if not early.any():
+            return 0.0
+        return _PACE * max(float(model.undo(fitted[model.best]) - model.undo(fitted[early].max())), 0.0)
 
     def _settled(self) -> bool:
         """Whether there is nothing left to be unsure of: one config, or exact values for all that work."""
@@ -81,63 +127,77 @@ class ModelGap:
         if evidence.space.size == 1:
             return True
         unknown = evidence.points[evidence.successes == 0]
-        return bool(FailureMap.of(evidence).failing(unknown).all()) and self.surrogate.model().data.exact
+        if not FailureMap.of(evidence).failing(unknown).all():
+            return False
+        model = self.surrogate.model()
+        return model.data.exact and model.risk is None
 
     def _moments(self) -> list[int]:
-        """The numbers of results whose readings count, in the order that is cheapest to check."""
-        n = self.evidence.n_results
+        """The numbers of observations whose readings count, in the order that is cheapest to check."""
+        n = self.evidence.n_observations
         marks = checkpoints(n)
         oldest = max([mark for mark in marks if mark <= _HOLD * n], default=0)
-        return [mark for mark in reversed(marks) if mark >= oldest] + ([n] if n else [])
+        return [mark for mark in reversed(marks) if mark >= oldest] + [n]
 
-    def _reading(self, n: int) -> tuple[float, Array | None]:
+    def _reading(self, n: int) -> _Reading:
         if n not in self._readings:
-            if self._too_early(n):
-                self._readings[n] = math.inf, None
-            else:
+            self._readings[n] = _Reading()
+            if not self._too_early(n):
                 gap, rival = reading(self.surrogate.model(n), self.evidence, n)
-                self._readings[n] = gap * (1 + _SMALL_SAMPLE / n), rival
+                self._readings[n] = _Reading(gap * (1 + _SMALL_SAMPLE / n), rival)
         return self._readings[n]
 
     def _too_early(self, n: int) -> bool:
-        """Too few results to judge by, or too few that rise above a flat floor."""
-        space = self.evidence.space
-        rows, values = (column[:n] for column in self.evidence.results)
-        if n < 24 + 5 * min(space.dim, 16):
+        """Too few observations to judge by, too few above a flat floor, or too few in a rival branch."""
+        evidence, space = self.evidence, self.evidence.space
+        rows, values, errors = (column[:n] for column in evidence.observations)
+        if n < _WAIT + _WAIT_PER_AXIS or errors.all():
             return True
-        failed = np.array([row for row, before in self.evidence.setbacks if before < n], dtype=int)
-        configs = len(np.union1d(rows, failed))
-        return configs < space.size and len(np.unique(rows[values > values.min()])) < min(8, space.size / 2)
+        if n < _WAIT + _WAIT_PER_AXIS * min(space.dim, _MOST_AXES):
+            shares = self.surrogate.importance(n)
+            axes = space.dim if shares is None else 1 + (np.sort(shares)[::-1].cumsum() < _MATTERING).sum()
+            if n < _WAIT + _WAIT_PER_AXIS * axes:
+                return True
+        tried = evidence.points[np.add(*tally(evidence, n)) > 0]
+        if len(tried) >= space.size:
+            return False
+        if len(np.unique(rows[values > values.min()])) < min(8, space.size / 2):
+            return True
+        return bool(space.conditions and owed(self.surrogate.model(n), tried))
 
 
 def reading(model: Model, evidence: Evidence, n: int) -> tuple[float, Array | None]:
     """The 1 - delta quantile of max f - f(best) over joint draws, and the strongest rival."""
-    posterior, rng = model.posterior, np.random.default_rng(n)
+    posterior, rng, best = model.posterior, np.random.default_rng(n), model.best
     failures, delta = FailureMap.of(evidence, n, model.lost), evidence.assumptions.delta
-    known_bad = {point.tobytes() for point in evidence.points[model.lost]} if model.data.exact else set()
-    best = leader(posterior)
+    known_bad = {point.tobytes() for point in evidence.points[model.lost]}
     at_best = model.data.inputs[[best]]
     fitted, spread = posterior.fitted()
+
+    def handicap(points: Array) -> Array | float:
+        return 0.0 if model.risk is None else model.penalty(model.risk.at_least(points, delta))
 
     def threat(points: Array) -> Array:
         mean, variance, shared = posterior.against(model.features(points), at_best)
         doubt = np.sqrt(np.maximum(variance + spread[best] - 2 * shared, 0.0))
-        return np.where(failures.failing(points), -math.inf, mean + 3 * doubt)
+        return np.where(failures.failing(points), -math.inf, mean + 3 * doubt - handicap(points))
 
     near = model.points[np.argsort(-(fitted + 2 * np.sqrt(spread)), kind="stable")[:32]]
-    points, scores = climb(model.space, threat, rng, near=near, effort=768)
+    points, scores = climb(model.space, threat, rng, near=near, effort=512)
     points = points[np.isfinite(scores) & np.array([point.tobytes() not in known_bad for point in points])]
     points = points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
     if len(points) > _RIVALS:  # the very best are near copies of each other, so also take some from below
         ranks = np.geomspace(1, (len(points) + _RIVALS) // 2, 2 * _RIVALS).astype(int) - 1
         points = points[np.unique(ranks)]
     mean, covariance = posterior.joint(at_best + model.features(points))
+    mean[1:] -= handicap(points)
     covariance[np.diag_indices(len(mean))] += 1e-9
     draws = mean[:, None] + cholesky(covariance) @ rng.standard_normal((len(mean), _DRAWS))
     regret = draws.max(axis=0) - draws[0]
     # Beyond what the draws resolve, extend their upper tail as a Gaussian one.
     middle, high = np.quantile(regret, [0.5, 0.95])
     quantile = max(high + (high - middle) * (ndtri(1 - delta) / ndtri(0.95) - 1), 0.0)
-    top = fitted[best] + quantile
-    gap = float(model.warp.undo(top) - model.warp.undo(fitted[best]))
+    gap = float(model.undo(fitted[best] + quantile) - model.undo(fitted[best]))
+    if model.risk is not None:
+        gap += float(model.risk.at_most(model.points[[best]], delta)[0])
     return gap, points[0] if len(points) else None

@@ -18,7 +18,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import blas, lapack
-from scipy.spatial.distance import cdist
 
 from searchers.space import Array
 
@@ -28,7 +27,7 @@ BOWL_VARIANCE = 0.1
 
 @dataclass(frozen=True)
 class Kernel:
-    """Hyperparameters: a length scale for each column of z, five variances, and the noise's tilt.
+    """Hyperparameters: a length scale for each column of z, the variances (one a column of e), a tilt.
 
     One result's noise has the variance ``noise * exp(tilt * height)``: see ``fitting.Data``.
     """
@@ -37,13 +36,13 @@ class Kernel:
     smooth: float
     rough: float
     own: float
-    additive: float
+    additive: Array
     noise: float
     tilt: float
 
     def __call__(self, a: Inputs, b: Inputs) -> Array:
         scale = math.sqrt(5) / self.lengths
-        s = cdist(a.z * scale, b.z * scale)
+        s = apart(a.z * scale, b.z * scale)
         k = s * (self.smooth / 3)
         k += self.smooth
         k *= s
@@ -55,7 +54,7 @@ class Kernel:
         return k
 
     def variance(self, a: Inputs) -> Array:
-        additive = self.additive * np.einsum("ij,ij->i", a.effects, a.effects)
+        additive = a.effects**2 @ self.additive
         return self.smooth + self.rough + self.own + additive + LEVEL_VARIANCE + BOWL_VARIANCE * a.bowl**2
 
 
@@ -76,6 +75,16 @@ class Inputs:
     def __add__(self, other: Inputs) -> Inputs:
         effects = np.vstack([self.effects, other.effects])
         return Inputs(np.vstack([self.z, other.z]), effects, np.append(self.bowl, other.bowl))
+
+
+def apart(a: Array, b: Array) -> Array:
+    """Euclidean distances, by one product of matrices. What is within rounding of 0 is 0."""
+    from_a, from_b = np.einsum("ij,ij->i", a, a), np.einsum("ij,ij->i", b, b)
+    squares = (-2 * a) @ b.T
+    squares += from_a[:, None]
+    squares += from_b
+    squares[squares < 1e-14 * (1 + from_b.max(initial=0.0))] = 0.0
+    return np.sqrt(squares, out=squares)
 
 
 def trend(a: Inputs, b: Inputs) -> Array:
@@ -119,6 +128,10 @@ class Posterior:
 
     def _project(self, at: Inputs) -> Array:
         return blas.dtrmm(1.0, self._whiten, self.kernel(at, self.inputs).T, lower=True, overwrite_b=True)
+
+    def mean(self, at: Inputs) -> Array:
+        """The mean alone, which costs less than with the variance."""
+        return self.kernel(at, self.inputs) @ (self._weights @ self._whiten)
 
     def predict(self, at: Inputs) -> tuple[Array, Array]:
         """The mean and the variance of the true value."""

@@ -1,13 +1,15 @@
-"""Results as the model's data: warped, pooled by config, and capped in number."""
+"""Observations as the model's data: warped, pooled by config, and capped in number."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from searchers.evidence.failures import tally
 from searchers.evidence.noise import agreement_is_telling
 from searchers.evidence.trials import Evidence
+from searchers.model.divergence import Risk, amid_ordinary
 from searchers.model.features import Features
 from searchers.model.fitting import Data
 from searchers.model.warp import Warp
@@ -15,50 +17,101 @@ from searchers.slope import distance
 from searchers.space import Array
 
 MOST_CONFIGS = 400  # the model's cost is cubic in this
-_NEIGHBOURS = 8  # results that decide whether diverging is the way of a place
-_STRAY_SHARE = 0.2
+_FIRST = 12  # observations that are spread widely enough to show what an ordinary one is
 _ROUNDING = 1e-9  # warped results this close are the same result
+_LOST_DOUBT = 2.0  # the variance with which a config that diverged says that its surroundings are bad
 
 
 @dataclass(frozen=True)
 class Pooled:
-    """The ``data`` at ``rows`` of the evidence, and what was left out of it.
+    """The ``data`` at ``rows`` of the evidence.
 
-    A smooth model cannot follow the cliff at the edge of a region that diverges, so the rows that have only
-    ever diverged are ``lost``: they mark a place to avoid, as failures do, and are left out along with
-    the strays. They stay in if some config diverges often but not always, since then a good result
-    next to them may be mere luck. ``left_out`` counts results.
+    Attributes:
+        real: which of ``rows`` have a result, and not only forecasts.
+        lost: the rows where diverging is the rule. A smooth model cannot follow the cliff at their edge, so
+            they only nudge it, and mark a place to avoid as failures do.
+        left_out: how many results those have.
+        risk: what results that fall far by chance add to the picture, if there may be any.
     """
 
     rows: Array
     data: Data
+    warp: Warp
+    real: Array
     lost: Array
-    left_out: int
+    left_out: int = 0
+    risk: Risk | None = None
 
 
-def pool(evidence: Evidence, features: Features, n: int, warp: Warp) -> Pooled:
-    """The first ``n`` results."""
-    row_of, raw = (column[:n] for column in evidence.results)
-    values = np.minimum(warp(raw), 1e6)  # a new best can dwarf the scale until the next checkpoint
-    count, mean, squares = _by_row(row_of, values)
-    rows = _choose(np.flatnonzero(count), mean, count)
-    declared, replicates = evidence.assumptions.noise, int((count[rows] - 1).sum())
-    exact = not squares.any() and (
-        declared == 0 or (declared is None and agreement_is_telling(replicates, raw))
+def pool(evidence: Evidence, features: Features, n: int) -> Pooled:
+    """The first ``n`` observations. Nothing that came after them plays any part."""
+    row_of, raw, errors = (column[:n] for column in evidence.observations)
+    # A vague forecast must not pass for the best result.
+    warp = Warp.of(np.minimum(raw, (raw - 2 * errors).max()), _FIRST)
+    pooled = _pool(evidence, features, warp, row_of, raw, errors)
+    fell = warp.far(raw) & (errors == 0)
+    if not fell.any():
+        return pooled
+
+    rows, size = pooled.rows, row_of.max() + 1
+    count, falls = np.bincount(row_of[errors == 0], minlength=size), np.bincount(row_of[fell], minlength=size)
+    once = (np.bincount(row_of) + tally(evidence, n)[1][:size] == 1) & (falls == 1)
+    mixed = (falls > 0) & (falls < count)
+    repeatable = not pooled.data.squares.any() and ((falls > 1) & ~mixed).sum() >= 2
+    stray = mixed.copy()
+    if evidence.assumptions.noise != 0 and not repeatable:
+        stray[rows] |= once[rows] & amid_ordinary(
+            evidence.space, evidence.points[rows], count[rows], falls[rows]
+        )
+    risk = None
+    if stray.any():
+        chance = mixed | once if mixed.any() else stray
+        ordinary = float(np.median(raw[~fell]))
+        loss = np.bincount(row_of[fell], ordinary - raw[fell], size) * chance
+        held = rows[pooled.real]
+        risk = Risk(
+            evidence.space,
+            evidence.points[held],
+            count[held],
+            (falls * chance)[held],
+            loss[held],
+            mixed.any(),
+        )
+    if mixed.any():  # left in, the strays would pass for so much noise that the search lost its way
+        kept = ~(fell & stray[row_of])
+        pooled = _pool(evidence, features, warp, row_of[kept], raw[kept], errors[kept])
+        pooled = replace(pooled, data=replace(pooled.data, exact=False))
+    diverged = np.bincount(row_of[warp.diverged(raw) & fell], minlength=size)
+    lost = np.flatnonzero((diverged > 0) & (diverged == count) & ~stray)
+    doubt = pooled.data.doubt + _LOST_DOUBT * np.isin(
+        pooled.rows, np.append(lost, np.flatnonzero(stray & once))
     )
-    lost, left_out = rows[:0], 0
-    if (diverged := warp.diverged(raw)).any():
-        times = np.bincount(row_of, diverged)
-        lost = np.flatnonzero((times == count) & (count > 0))
-        strays = _stray_rows(evidence, rows, count[rows], times[rows])
-        by_chance = np.setdiff1d(np.flatnonzero((times > 0) & (times < count)), strays)
-        dropped = diverged & np.isin(row_of, strays if len(by_chance) else np.append(lost, strays))
-        count, mean, squares = _by_row(row_of[~dropped], values[~dropped], len(count))
-        rows, left_out = rows[count[rows] > 0], int(dropped.sum())
+    return replace(
+        pooled, data=replace(pooled.data, doubt=doubt), lost=lost, left_out=int(count[lost].sum()), risk=risk
+    )
+
+
+def _pool(
+    evidence: Evidence, features: Features, warp: Warp, row_of: Array, raw: Array, errors: Array
+) -> Pooled:
+    values, real, size = np.minimum(warp(raw), 1e6), errors == 0, row_of.max() + 1
+    results, mean, squares = _by_row(row_of[real], values[real], size)
+    count, freedom, doubt = results, np.maximum(results - 1, 0), np.zeros(size)
+    declared = evidence.assumptions.noise
+    exact = not squares.any() and (
+        declared == 0 or (declared is None and agreement_is_telling(int(freedom.sum()), raw[real]))
+    )
+    if not real.all():
+        # The trials that were cut are a config's worse ones, so they count beside its results.
+        used = real | ~(exact & (results > 0))[row_of]
+        count, mean, _ = _by_row(row_of[used], values[used], size)
+        spread = np.minimum(warp(raw + errors) - warp(raw - errors), 1e6) / 2
+        doubt = (np.bincount(row_of[used], spread[used], size) / np.maximum(count, 1)) ** 2
+    rows = _choose(np.flatnonzero(count), np.where(results > 0, mean, -np.inf), count)
     points = evidence.points[rows]
-    height = _height(evidence, points, mean[rows]) if not exact else np.zeros(len(rows))
-    data = Data(features(points), features.axis_of, mean[rows], count[rows], squares[rows], height, exact)
-    return Pooled(rows, data, lost, left_out)
+    height = _height(evidence, points, mean[rows]) if squares.any() else np.zeros(len(rows))
+    columns = (column[rows] for column in (mean, count, freedom, squares, doubt))
+    return Pooled(rows, Data(features(points), *columns, height, exact), warp, results[rows] > 0, rows[:0])
 
 
 def _by_row(row_of: Array, values: Array, rows: int = 0) -> tuple[Array, Array, Array]:
@@ -74,20 +127,6 @@ def _height(evidence: Evidence, points: Array, mean: Array) -> Array:
     k = min(4, len(points))
     nearest = np.argpartition(distance(evidence.space, points, points), k - 1, axis=1)[:, :k]
     return np.clip(mean[nearest].mean(axis=1), 0.0, 2.0) - 1.5
-
-
-def _stray_rows(evidence: Evidence, rows: Array, count: Array, times: Array) -> Array:
-    """The rows whose diverged results are rare among the results nearest to them.
-
-    A few of those would pass for so much noise that no gap could close. Where diverging is common it
-    stays in the data, and counts against the configs there.
-    """
-    points, some = evidence.points[rows], np.flatnonzero(times)
-    nearest = np.argsort(distance(evidence.space, points[some], points), axis=1, kind="stable")
-    nearest = nearest[:, :_NEIGHBOURS]
-    needed = np.cumsum(count[nearest], axis=1) - count[nearest] < _NEIGHBOURS
-    share = (times[nearest] * needed).sum(axis=1) / (count[nearest] * needed).sum(axis=1)
-    return rows[some[share < _STRAY_SHARE]]
 
 
 def _choose(rows: Array, mean: Array, count: Array) -> Array:

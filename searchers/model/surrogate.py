@@ -1,4 +1,4 @@
-"""The model of the objective after any number of results: a function of those results alone."""
+"""The model of the objective after any number of observations: a function of those alone."""
 
 from __future__ import annotations
 
@@ -7,25 +7,25 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri
 
 from searchers.evidence.trials import Evidence
+from searchers.model.divergence import Risk
 from searchers.model.features import Features
-from searchers.model.fitting import Data, fit
+from searchers.model.fitting import Data, Fit, fit
 from searchers.model.gp import Kernel, Posterior
+from searchers.model.importance import importance
 from searchers.model.pooling import pool
-from searchers.model.warp import Warp
+from searchers.model.warp import TOP, Warp
 from searchers.space import Array, Space
 
-_FIT_LESS_FROM = 200  # past this many results the kernel is fitted at every other checkpoint only
-
-
-def first_phase(space: Space) -> int:
-    """How many points are spread over the space before a model is fitted."""
-    return int(min(8 + min(space.dim, 32), space.size))
+_FIT_LESS_FROM = 200  # past this many observations the kernel is fitted at every other checkpoint only
+_FEWEST_FOR_IMPORTANCE = 12
+_WIDER = 1.3
 
 
 def checkpoints(n: int) -> list[int]:
-    """The numbers of results, up to ``n``, at which the kernel is fitted and the gap is read."""
+    """The numbers of observations, up to ``n``, at which the kernel is fitted and the gap is read."""
     marks, mark = [], 1
     while mark <= n:
         marks.append(mark)
@@ -35,68 +35,125 @@ def checkpoints(n: int) -> list[int]:
 
 @dataclass(frozen=True)
 class Model:
-    """A fitted model. ``rows`` are the rows of the evidence that it holds, at ``points``; see ``Pooled``."""
+    """A fitted model. ``rows`` are the rows of the evidence that it holds, at ``points``; see ``Pooled``.
+
+    Its posterior is over values that ``warp`` and then ``fit.bend`` have changed; ``undo`` leads back.
+    """
 
     space: Space
     features: Features
     rows: Array
     points: Array
     data: Data
-    kernel: Kernel
+    fit: Fit
     warp: Warp
+    real: Array
     lost: Array
     left_out: int
+    risk: Risk | None
+    declared_noise: float | None
+
+    @property
+    def kernel(self) -> Kernel:
+        return self.fit.kernel
+
+    @property
+    def noisy(self) -> bool:
+        """Whether noise has been declared or seen."""
+        return bool(self.data.squares.any() or self.declared_noise or (self.risk and self.risk.proved))
 
     @cached_property
     def posterior(self) -> Posterior:
-        return Posterior(self.kernel, self.data.inputs, self.data.y, self.data.noise(self.kernel))
+        return self.fit.posterior(self.data)
+
+    @cached_property
+    def best(self) -> int:
+        """Where in ``rows`` the config to recommend is: the best estimate, less half its standard error."""
+        mean, variance = self.posterior.fitted()
+        merit = self.data.y if self.data.exact else mean - 0.5 * np.sqrt(variance) - self.hazard(self.points)
+        return int(np.argmax(np.where(self.real, merit, -math.inf) if self.real.any() else merit))
+
+    def undo(self, values: Array | float) -> Array:
+        """The posterior's values in the metric's units."""
+        return self.warp.undo(self.fit.bend.undo(values))
+
+    def interval(self, point: Array, delta: float) -> tuple[float, float, float]:
+        """Limits that hold the mean of the ordinary runs at ``point``, and its estimate between them."""
+        mean, variance = self.posterior.predict(self.features(point[None]))
+        reach = _WIDER * float(ndtri(1 - delta / 2)) * np.sqrt(variance)
+        low, estimate, high = self.undo(mean + reach * np.array([-1, 0, 1])).tolist()
+        return low, estimate, high
+
+    def hazard(self, points: Array) -> Array:
+        """What to take off the posterior's values at ``points`` for the chance of a run that falls far."""
+        if self.risk is None:
+            return np.zeros(len(points))
+        return self.penalty(self.risk.expected(points))
+
+    def penalty(self, loss: Array) -> Array:
+        """A loss in the metric's units, from a good result, in the posterior's."""
+        return TOP - self.fit.bend(TOP - np.minimum(loss / self.warp.scale, 1e12))
 
     def expecting(self, running: Array) -> Posterior:
         """The posterior as it will be, in variance, once trials at these points end. For proposals only."""
         if len(running) == 0:
             return self.posterior
-        return self.posterior.expecting(self.features(running), self.kernel.noise)
+        return self.posterior.expecting(self.features(running), self.noise_at_top)
 
-
-def leader(posterior: Posterior) -> int:
-    """The config to recommend: the best estimate, less half its standard error, among those tried."""
-    mean, variance = posterior.fitted()
-    return int(np.argmax(mean - 0.5 * np.sqrt(variance)))
+    @property
+    def noise_at_top(self) -> float:
+        """The variance of one good result, in the posterior's units."""
+        return self.kernel.noise * float(self.fit.bend.slope(np.array(TOP))) ** 2
 
 
 class Surrogate:
-    """Builds the ``Model`` of the first ``n`` results, with the kernel of the last checkpoint."""
+    """Builds the ``Model`` of the first ``n`` observations, with the kernel of the last checkpoint."""
 
     def __init__(self, evidence: Evidence) -> None:
         self.evidence = evidence
         self.features = Features(evidence.space)
-        self._fits: dict[int, tuple[Warp, Kernel]] = {}
+        self._fits: dict[int, Fit] = {}
         self._latest: dict[int, Model] = {}  # the last two built: one for proposals, one for the gap
+        self._importance: dict[int, Array | None] = {}
 
     def model(self, n: int | None = None) -> Model:
-        n = self.evidence.n_results if n is None else n
+        n = self.evidence.n_observations if n is None else n
         if n in self._latest:
             return self._latest[n]
-        mark = [mark for i, mark in enumerate(checkpoints(n)) if mark < _FIT_LESS_FROM or i % 2][-1]
+        mark, pooled = _fitted_at(n), pool(self.evidence, self.features, n)
         if mark not in self._fits:
-            warp = Warp.of(self.evidence.results[1][:mark], first_phase(self.evidence.space))
-            self._fits[mark] = (
-                warp,
-                fit(pool(self.evidence, self.features, mark, warp).data, self.features.unordered),
-            )
-        warp, kernel = self._fits[mark]
-        pooled = pool(self.evidence, self.features, n, warp)
-        rows, points = pooled.rows, self.evidence.points[pooled.rows]
+            then = pooled if mark == n else pool(self.evidence, self.features, mark)
+            self._fits[mark] = fit(then.data, self.features)
         model = Model(
             self.evidence.space,
             self.features,
-            rows,
-            points,
+            pooled.rows,
+            self.evidence.points[pooled.rows],
             pooled.data,
-            kernel,
-            warp,
+            self._fits[mark],
+            pooled.warp,
+            pooled.real,
             pooled.lost,
             pooled.left_out,
+            pooled.risk,
+            self.evidence.assumptions.noise,
         )
         self._latest = dict([*list(self._latest.items())[-1:], (n, model)])
         return model
+
+    def importance(self, n: int | None = None) -> Array | None:
+        """Each axis's share of the metric's variation, as of the last fit; ``None`` while it is unknown."""
+        n = self.evidence.n_observations if n is None else n
+        if n < _FEWEST_FOR_IMPORTANCE:
+            return None
+        if (mark := _fitted_at(n)) not in self._importance:
+            model = self.model(mark)
+            shares = (
+                importance(model.space, model.features, model.posterior) if np.ptp(model.data.y) else None
+            )
+            self._importance[mark] = shares
+        return self._importance[mark]
+
+
+def _fitted_at(n: int) -> int:
+    return [mark for i, mark in enumerate(checkpoints(n)) if mark < _FIT_LESS_FROM or i % 2][-1]

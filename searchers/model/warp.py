@@ -1,16 +1,19 @@
-"""A change of scale that keeps good results as they are and tames the tail of bad ones."""
+"""Two changes of scale: one tames the tail of bad results, the other spreads out those under a ceiling."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from searchers.space import Array
 
+TOP = 2.0  # where both put the best result
 _CLIFF = 8.0  # a result this many times further from the best than the one before lies beyond a cliff
 _STEEP = 5.0  # the knee is at most this many times further from the best than the upper quartile
-_DIVERGED = 5.0  # depths below the knee
+_FAR = 5.0  # depths below the knee
+_JUMP = 3.0  # as _CLIFF, between the last ordinary result and the first that diverged
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class Warp:
 
     knee: float
     depth: float
+    edge: float = math.inf  # how far below the best the results that diverged begin
 
     @classmethod
     def of(cls, values: Array, first: int) -> Warp:
@@ -36,9 +40,13 @@ class Warp:
         if not drops.any():
             return cls(top, 1.0)
         quartile, median = np.quantile(drops[:first], [0.25, 0.5], method="higher").tolist()
-        depth = min(median, _STEEP * quartile) or median or float(np.median(drops[drops > 0]))
-        depth = min(depth, _cliff(drops, first))
-        return cls(top - depth, depth)
+        # Good results pile up under a ceiling or on a plateau. That makes no heavy tail of the ordinary ones
+        # below, so a drop has to be large beside the metric itself to count as one.
+        depth = min(median, max(_STEEP * quartile, abs(top))) or median or float(np.median(drops[drops > 0]))
+        steps = np.unique(drops)[1:]
+        depth = min(depth, _cliff(steps, drops[:first], abs(top)))
+        beyond = (steps[1:] > _JUMP * steps[:-1]) & (steps[1:] > max((1 + _FAR) * depth, abs(top) / 2))
+        return cls(top - depth, depth, float(steps[1:][beyond].min(initial=math.inf)))
 
     @property
     def scale(self) -> float:
@@ -49,23 +57,51 @@ class Warp:
         above = (values - self.knee) / self.depth
         return 2 * np.where(above >= 0, above, np.tanh(above))
 
+    def far(self, values: Array) -> Array:
+        """Whether each value is so far below the knee that the warp hides most of the distance."""
+        return values < self.knee - _FAR * self.depth
+
     def diverged(self, values: Array) -> Array:
-        """Whether each value is so far below the knee that it is a different kind of result."""
-        return values < self.knee - _DIVERGED * self.depth
+        """Whether each value is a different kind of result: far, and parted from the rest by a jump."""
+        return self.knee + self.depth - values >= self.edge * (1 - 1e-9)
 
     def undo(self, warped: Array | float) -> Array:
         above = np.asarray(warped) / 2
         return self.knee + self.depth * np.where(above >= 0, above, np.arctanh(np.clip(above, -0.999, 0.0)))
 
 
-def _cliff(drops: Array, first: int) -> float:
+def _cliff(steps: Array, first: Array, size: float) -> float:
     """How far below the best the ordinary results end, if a jump divides them from runs that diverged.
 
     When most runs diverge, even the upper quartile is one of them. A modest jump is believed only if part
     of the first, spread results lie above it, since trials crowding at a peak also leave jumps.
     """
-    steps = np.unique(drops)[1:]
-    above = np.searchsorted(np.sort(drops[:first]), steps[:-1], side="right")
+    above = np.searchsorted(np.sort(first), steps[:-1], side="right")
     jumps = (steps[1:] > _CLIFF * steps[:-1]) & (above >= 3)
     jumps |= (steps[1:] > _CLIFF**2 * steps[:-1]) & (np.arange(len(above)) >= max(2, len(steps) // 5))
-    return float(steps[:-1][jumps].min(initial=np.inf))
+    return float(steps[:-1][jumps & (steps[1:] > 2 * size)].min(initial=np.inf))
+
+
+@dataclass(frozen=True)
+class Bend:
+    """The log of the distance to a ceiling that lies ``1 / sharpness`` depths above the best result.
+
+    It acts on warped values, keeps 0 and ``TOP`` in place, and is straight above ``TOP``: the ceiling says
+    how results pile up, not that nothing lies beyond it. With no sharpness it changes nothing.
+    """
+
+    sharpness: float
+
+    def __call__(self, warped: Array) -> Array:
+        drop = self.sharpness * (1 - warped / TOP)
+        return TOP * (
+            1 - (np.log1p(np.maximum(drop, 0.0)) + np.minimum(drop, 0.0)) / math.log1p(self.sharpness)
+        )
+
+    def slope(self, warped: Array) -> Array:
+        drop = self.sharpness * np.maximum(1 - warped / TOP, 0.0)
+        return self.sharpness / math.log1p(self.sharpness) / (1 + drop)
+
+    def undo(self, bent: Array | float) -> Array:
+        log = (1 - np.asarray(bent) / TOP) * math.log1p(self.sharpness)
+        return TOP * (1 - (np.expm1(np.clip(log, 0.0, 50.0)) + np.minimum(log, 0.0)) / self.sharpness)

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from searchers.claim import MODEL
-from searchers.model.surrogate import first_phase
 from searchers.proofs.doubling import FIRST_POINTS
 from searchers.proposals.base import Context, Rule, State
 from searchers.proposals.cgp.balanced import Balanced
 from searchers.proposals.hybrid.refine import Refine
 from searchers.proposals.spread import Spread, noise_probe
-from searchers.space import Array
+from searchers.space import Array, Space
+
+_OPENING = 6
+_FIRST_PROBE, _PROBE_EVERY = 24, 6  # trials
 
 
 class Plan:
@@ -50,20 +52,29 @@ class Hybrid(Plan):
     """A short covering phase, then refinement by the model. A proof in progress gets every other trial."""
 
     def __init__(self) -> None:
-        super().__init__(spread=Spread(), balanced=Balanced(), refine=Refine())
+        super().__init__(spread=Spread(even=True), balanced=Balanced(), refine=Refine())
 
     def propose(self, context: Context) -> Array | None:
         evidence = context.certifier.evidence
-        opening = first_phase(evidence.space)
-        if evidence.rows < opening or 2 * evidence.n_results < opening:
+        opening = _opening(evidence.space)
+        if evidence.rows < opening or 2 * evidence.n_observations < opening:
             if context.certifier.assumptions.slope is None:  # CGP's rule comes down to covering the space
                 return self.first_of(context, "spread")
             return self.first_of(context, "balanced", "spread")
-        probe = noise_probe(context)
-        if probe is not None:
-            return probe
+        # A proof needs the noise level at once. The model can search without it, and early trials are dear.
+        repeats = len(evidence.trials) - evidence.rows
+        if context.aim != MODEL or len(evidence.trials) >= _FIRST_PROBE + _PROBE_EVERY * repeats:
+            probe = noise_probe(context)
+            if probe is not None:
+                return probe
         if context.aim != MODEL and len(evidence.trials) % 2:
             return self.first_of(context, "balanced", "spread")
         if context.certifier.assumptions.slope is not None:
             return self.first_of(context, "refine", "balanced", "spread")
         return self.first_of(context, "refine", "spread")
+
+
+def _opening(space: Space) -> int:
+    """How many configs are spread over the space before the model guides: enough to open every branch."""
+    widest = space.sizes[space.branching].max(initial=0)
+    return int(min(max(_OPENING, min(widest, 4 * _OPENING)), space.size))

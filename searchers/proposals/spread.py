@@ -10,11 +10,18 @@ from searchers.evidence.noise import no_noise_seen
 from searchers.proposals.base import LISTABLE, Context, State, spent_rows
 from searchers.space import Array
 
+_MOST_TO_EVEN = 48  # configs; later the least tried category is the one that has proved worst
+
 
 class Spread:
-    """Untried points along a scrambled Sobol sequence, then the least tried point that is not spent."""
+    """Untried points along a scrambled Sobol sequence, then the least tried point that is not spent.
 
-    def __init__(self) -> None:
+    Args:
+        even: whether to open near the middle of the ranges, and to give each category its turn.
+    """
+
+    def __init__(self, *, even: bool = False) -> None:
+        self._even = even
         self._seed: int | None = None
         self._used = 0
         self._cube = np.empty((0, 0))
@@ -24,7 +31,7 @@ class Spread:
         if evidence.rows < space.size:
             failures = FailureMap.of(evidence)
             for attempt in range(32):
-                point = self._next(context)
+                point = self._next(context, even=self._even and attempt < 4)
                 if evidence.find(point) is None and (attempt >= 4 or not failures.failing(point[None])[0]):
                     return point
             small = space.size <= max(LISTABLE, 4 * evidence.rows)
@@ -39,7 +46,7 @@ class Spread:
         rows = rows[tried == tried.min()]
         return evidence.points[rows[evidence.mean[rows].argmax()]]
 
-    def _next(self, context: Context) -> Array:
+    def _next(self, context: Context, *, even: bool) -> Array:
         space = context.certifier.space
         if self._seed is None:
             self._seed = int(context.rng.integers(2**31))
@@ -47,7 +54,8 @@ class Spread:
             sobol = qmc.Sobol(max(space.dim, 1), seed=self._seed)
             self._cube = sobol.random_base2(max(6, self._used.bit_length()))[:, : space.dim]
         self._used += 1
-        return space.from_cube(self._cube[self._used - 1])
+        cube = self._cube[self._used - 1]
+        return space.from_cube(_evened(context, cube) if even else cube)
 
     def state(self) -> State:
         return {"seed": self._seed, "used": self._used}
@@ -55,6 +63,23 @@ class Spread:
     def load(self, state: State) -> None:
         self._seed = None if state["seed"] is None else int(state["seed"])
         self._used = int(state["used"])
+
+
+def _evened(context: Context, cube: Array) -> Array:
+    """``cube`` with each unordered axis at a least tried category, and the first drawn in toward the middle.
+
+    People centre their ranges on a setting that they know to work.
+    """
+    evidence, features = context.certifier.evidence, context.certifier.surrogate.features
+    cube = np.where(features.unordered | (evidence.rows > 0), cube, 0.4 + 0.2 * cube)
+    if evidence.rows <= _MOST_TO_EVEN and features.unordered.any():
+        active = evidence.space.active(evidence.points)
+        for k in np.flatnonzero(features.unordered):
+            size = int(evidence.space.sizes[k])
+            tries = np.bincount(evidence.points[active[:, k], k].astype(int), minlength=size)
+            fewest = np.flatnonzero(tries == tries.min())
+            cube[k] = (fewest[int(cube[k] * len(fewest))] + 0.5) / size
+    return cube
 
 
 def noise_probe(context: Context) -> Array | None:

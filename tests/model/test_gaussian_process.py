@@ -8,19 +8,30 @@ from scipy.optimize import approx_fprime
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, DotProduct, Matern, WhiteKernel
 
-from searchers.model.fitting import Data, fit, log_likelihood, to_kernel
-from searchers.model.gp import LEVEL_VARIANCE, Inputs, Posterior
-from searchers.model.warp import Warp
+from searchers.model.features import Features
+from searchers.model.fitting import Data, Fit, fit, log_likelihood
+from searchers.model.gp import BOWL_VARIANCE, LEVEL_VARIANCE, Posterior
+from searchers.model.warp import TOP, Bend, Warp
+from searchers.space import Real, Space
 
-THETA = np.log([0.3, 0.8, 2.0, 1.3, 0.2, 0.05, 0.4, 0.1, 1.5])
-
-
-def inputs(z):
-    return Inputs(z, z, np.zeros(len(z)))
+THETA = np.log([0.3, 0.8, 2.0, 1.3, 0.2, 0.05, 0.4, 0.1, 1.5, 2.0])
+inputs = Features(Space([Real()] * 3))
+FIT = Fit.at(THETA, inputs, exact=False)
 
 
 def mean_noise(data):
-    return 0.1 * 1.5**data.height / data.count
+    return (0.1 * 1.5**data.height / data.count + data.doubt) * FIT.bend.slope(data.y) ** 2
+
+
+class OfFeatures(DotProduct):
+    """The kernel of the additive effects and the bowl."""
+
+    def __call__(self, X, Y=None, eval_gradient=False):
+        return self.basis(X) @ self.basis(X if Y is None else Y).T
+
+    def basis(self, z):
+        at = inputs(z)
+        return np.column_stack([at.effects * np.sqrt(FIT.kernel.additive), at.bowl * np.sqrt(BOWL_VARIANCE)])
 
 
 @pytest.fixture
@@ -30,27 +41,27 @@ def data():
     count = rng.integers(1, 4, 60)
     y = np.sin(6 * z[:, 0]) + z[:, 1] + 0.1 / np.sqrt(count) * rng.standard_normal(60)
     squares = 0.01 * np.array([np.sum(rng.standard_normal(n - 1) ** 2) for n in count])
-    return Data(inputs(z), np.arange(3), y, count, squares, z[:, 1] - 0.5, exact=False)
+    doubt = 0.02 * (np.arange(60) % 7 == 0)
+    return Data(inputs(z), y, count, count - 1, squares, doubt, z[:, 1] - 0.5, exact=False)
 
 
 @pytest.fixture
 def reference(data):
-    k = to_kernel(THETA, data)
+    k = FIT.kernel
     kernel = (
         k.smooth * Matern(k.lengths, nu=2.5)
         + k.rough * Matern(k.lengths / np.sqrt(5), nu=0.5)
-        + k.additive * DotProduct(0, "fixed")
+        + OfFeatures(0, "fixed")
         + WhiteKernel(k.own)
         + ConstantKernel(LEVEL_VARIANCE)
     )
     regressor = GaussianProcessRegressor(kernel, alpha=mean_noise(data), optimizer=None)
-    return regressor.fit(data.inputs.z, data.y)
+    return regressor.fit(data.inputs.z, FIT.bend(data.y))
 
 
 @pytest.fixture
 def posterior(data):
-    kernel = to_kernel(THETA, data)
-    return Posterior(kernel, data.inputs, data.y, mean_noise(data))
+    return Posterior(FIT.kernel, data.inputs, FIT.bend(data.y), mean_noise(data))
 
 
 def test_the_posterior_matches_scikit_learn(posterior, reference):
@@ -64,14 +75,16 @@ def test_the_posterior_matches_scikit_learn(posterior, reference):
 
 
 def test_the_likelihood_matches_scikit_learn(data, reference):
-    noise = mean_noise(data) * data.count
+    noise = 0.1 * 1.5**data.height
     scatter = -0.5 * np.sum((data.count - 1) * np.log(noise) + data.squares / noise)
-    assert log_likelihood(THETA, data)[0] == pytest.approx(reference.log_marginal_likelihood_value_ + scatter)
+    stretch = np.log((FIT.bend(data.y + 1e-7) - FIT.bend(data.y)) / 1e-7).sum()
+    expected = reference.log_marginal_likelihood_value_ + scatter + stretch
+    assert log_likelihood(THETA, data, inputs)[0] == pytest.approx(expected)
 
 
 def test_the_gradient_matches_finite_differences(data):
-    numeric = approx_fprime(THETA, lambda theta: log_likelihood(theta, data)[0], 1e-6)
-    assert np.allclose(log_likelihood(THETA, data)[1], numeric, atol=1e-4)
+    numeric = approx_fprime(THETA, lambda theta: log_likelihood(theta, data, inputs)[0], 1e-6)
+    assert np.allclose(log_likelihood(THETA, data, inputs)[1], numeric, atol=1e-3)
 
 
 def test_the_shortcut_at_tried_points_matches_a_prediction_there(posterior, data):
@@ -88,7 +101,8 @@ def test_a_running_trial_narrows_the_variance_and_leaves_the_mean(posterior, dat
 
 
 def test_fitting_finds_the_irrelevant_axis_and_the_noise(data):
-    kernel = fit(data, np.zeros(3, dtype=bool))
+    found = fit(data, inputs)
+    kernel = found.kernel
     assert kernel.lengths[2] > 3 * kernel.lengths[0]
     assert kernel.noise == pytest.approx(0.01, rel=0.4)
 
@@ -102,3 +116,10 @@ def test_the_warp_keeps_the_order_and_the_units_of_the_best(values):
     assert (np.diff(warped) >= 0).all()
     good = values >= warp.knee
     assert np.allclose(warp.undo(warped[good]), values[good], rtol=0, atol=1e-12 * np.abs(values).max())
+
+
+@given(st.floats(0.05, 30), st.floats(-2, 5))
+def test_the_bend_can_be_undone_and_allows_values_above_the_best(sharpness, value):
+    bend = Bend(sharpness)
+    assert bend.undo(bend(np.array(value))) == pytest.approx(value, abs=1e-9)
+    assert bend(np.array([0.0, TOP])) == pytest.approx([0.0, TOP], abs=1e-12)

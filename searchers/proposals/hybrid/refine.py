@@ -3,37 +3,39 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
+from scipy.special import erfcx
 
 from searchers.claim import ESTIMATED
 from searchers.evidence.failures import FailureMap
+from searchers.evidence.trials import Evidence
 from searchers.model.climb import climb
-from searchers.model.gp import Kernel
-from searchers.model.surrogate import leader
+from searchers.model.gp import Posterior
+from searchers.model.surrogate import Model
 from searchers.proposals.base import Context, State, is_spent
+from searchers.proposals.hybrid.rivals import Rival, draw_rival
 from searchers.space import Array, Space
 
-# Each turn: how to find candidates, and the standard deviations of optimism with which to choose. Two
-# kinds of turn do not trust the model: "near" finds a peak sharper than it believes in, and "cover" a
-# basin that it has ruled out.
+# Each turn: where to look, and by what factor to widen the model's doubt. Three kinds of turn do not trust
+# the model: "near" finds a peak sharper than it believes in, "rival" the top of a branch or basin that it
+# ranks second, and "cover" one that it has ruled out.
+_EARLY_TURNS = (("climb", 1.0), ("climb", 1.0), ("rival", 1.0))
 _TURNS = (
     ("climb", 1.0),
-    ("climb", 3.0),
-    ("near", 2.5),
     ("climb", 2.0),
-    ("cover", 8.0),
-    ("climb", 0.5),
-    ("climb", 4.5),
-    ("climb", 1.5),
-    ("climb", 3.0),
-    ("near", 2.5),
-    ("climb", 2.0),
+    ("rival", 1.0),
+    ("climb", 1.0),
+    ("near", 1.0),
+    ("climb", 4.0),
+    ("rival", 1.0),
     ("cover", 8.0),
 )
+_EARLY = 24  # observations
 # Among many noisy parameters, the model writes off one that is flat but for a narrow stretch. So these turns
 # redraw some instead of climbing. That delays the gap, so it waits for noise at which the gap is slow anyway.
-_REDRAW_TURNS = (1, 3, 7, 8, 10)
+_REDRAW_TURNS = (1, 5, 6)
 _FEWEST_AXES_TO_REDRAW = 8  # continuous ones
 _LEAST_NOISE_TO_REDRAW = 0.2  # warped: a tenth of the distance from the median to the best
 _PROBE_EVERY = 17  # one turn in this many may go where trials have been failing
@@ -44,7 +46,7 @@ _LARGE = 200
 
 
 class Refine:
-    """GP-UCB on the difference from the recommended config, inside the active set if a slope is declared.
+    """Expected improvement on the recommended config, inside the active set if a slope is declared.
 
     It offers nothing on a turn that should cover the space, which is left to the next rule.
     """
@@ -54,60 +56,88 @@ class Refine:
         self._repeats = 0  # how many more times to propose the last point
 
     def propose(self, context: Context) -> Array | None:
-        certifier, evidence = context.certifier, context.certifier.evidence
-        space = evidence.space
-        if evidence.n_results < 2 or np.ptp(evidence.results[1]) == 0:
+        evidence, rng = context.certifier.evidence, context.rng
+        space, n = evidence.space, evidence.n_observations
+        if n < 2 or np.ptp(evidence.observations[1]) == 0:
             return None
         if self._repeats:
             self._repeats -= 1
             return evidence.points[evidence.trials[-1].row]
         self._turn += 1
-        kind, boldness = _TURNS[self._turn % len(_TURNS)]
-        pruning = certifier.assumptions.slope is not None and not certifier.contradiction(ESTIMATED)
-        if kind == "cover" and not pruning and evidence.rows < space.size / 2:
+        turns, large = _EARLY_TURNS if n < _EARLY else _TURNS, n > _LARGE
+        kind, boldness = turns[self._turn % len(turns)]
+        if kind == "cover" and not _pruning(context) and evidence.rows < space.size / 2:
             return None
-        n, large = evidence.n_results, evidence.n_results > _LARGE
         modelled = n - n % 6 if large else n
-        model = certifier.surrogate.model(modelled)
-        unseen = [*evidence.results[0][modelled:], *evidence.running.values()]
-        posterior = model.expecting(evidence.points[unseen[-_MOST_RUNNING:]])
+        model = context.certifier.surrogate.model(modelled)
+        if n >= _EARLY and (suspect := _fell_once(model, evidence)) is not None:
+            return suspect
+        unseen = [*evidence.observations[0][modelled:], *evidence.running.values()]
+        pending = evidence.points[unseen[-_MOST_RUNNING:]]
+        posterior = model.expecting(pending)
         fitted, spread = posterior.fitted()
-        best = leader(posterior)
-        at_best = model.data.inputs[[best]]
-        failures = FailureMap.of(evidence, lost=model.lost) if self._turn % _PROBE_EVERY else None
-        bounds = certifier.bounds(ESTIMATED) if pruning else None
+        fitted = fitted - model.hazard(model.points)
+        best, near = model.best, model.points[np.argsort(-(fitted + np.sqrt(spread)), kind="stable")]
 
-        def threat(points: Array) -> Array:
+        if n >= _EARLY and self._turn % len(turns) in _REDRAW_TURNS and _worth_redrawing(model):
+            kind = "redraw"
+        rival = draw_rival(model, evidence.points, rng) if kind == "rival" else None
+        if rival is not None:
+            near = np.vstack([near[rival.holds(near)][:8], rival.seeds])
+            if (inside := rival.holds(model.points)).any():
+                best = int(np.argmax(np.where(inside, fitted, -math.inf)))
+        score = self._scorer(context, model, posterior, best, pending, rival, boldness)
+        local = kind == "redraw" or (kind == "near" and space.continuous.any())
+        if kind == "redraw":
+            points = _redraws(space, rng, model.points[best])
+            scores = score(points)
+        elif local:
+            points = space.perturb(rng, model.points[[best] * 8], 0.15 * 0.05 ** rng.random())
+            scores = score(points)
+        else:
+            points, scores = climb(space, score, rng, near=near[:12], effort=72 if large else 144)
+
+        point = _first_usable(context, points, scores, repeat=model.noisy)
+        if point is None or not model.noisy or local or rival is not None:
+            return point
+        # The gap is a difference, so measure whichever side of it is less certain.
+        variance = posterior.predict(model.features(point[None]))[1][0]
+        if large and not evidence.setbacks and 8 * max(variance, spread[best]) < model.noise_at_top:
+            self._repeats = 2
+        return model.points[best] if spread[best] > variance else point
+
+    def _scorer(
+        self,
+        context: Context,
+        model: Model,
+        posterior: Posterior,
+        best: int,
+        pending: Array,
+        rival: Rival | None,
+        boldness: float,
+    ) -> Callable[[Array], Array]:
+        """The log of the gain to expect over the config ``best``, or over the best running trial."""
+        certifier, at_best = context.certifier, model.data.inputs[[best]]
+        fitted, spread = (column[best] for column in posterior.fitted())
+        level = fitted - model.hazard(model.points[[best]])[0]
+        if len(pending := pending[rival.holds(pending)] if rival else pending):
+            level = max(level, (model.posterior.mean(model.features(pending)) - model.hazard(pending)).max())
+        failures = FailureMap.of(certifier.evidence, lost=model.lost) if self._turn % _PROBE_EVERY else None
+        bounds = certifier.bounds(ESTIMATED) if _pruning(context) else None
+
+        def score(points: Array) -> Array:
             mean, variance, shared = posterior.against(model.features(points), at_best)
-            values = mean + boldness * np.sqrt(np.maximum(variance + spread[best] - 2 * shared, 0.0))
+            doubt = np.sqrt(np.maximum(variance + spread - 2 * shared, 0.0))
+            values = _log_gain(mean - model.hazard(points) - level, boldness * doubt)
+            if rival is not None:
+                values[~rival.holds(points)] = -math.inf
             if failures is not None:
                 values[failures.failing(points)] = -math.inf
             if bounds is not None and bounds.leader is not None:
                 values[bounds.envelope(points) < bounds.lower[bounds.leader]] = -math.inf
             return values
 
-        redrawing = self._turn % len(_TURNS) in _REDRAW_TURNS and _worth_redrawing(space, model.kernel)
-        local = redrawing or (kind == "near" and space.continuous.any())
-        if redrawing:
-            points = _redraws(space, context.rng, model.points[best])
-            scores = threat(points)
-        elif local:
-            points = space.perturb(context.rng, model.points[[best] * 4], 0.15 * 0.03 ** context.rng.random())
-            scores = threat(points)
-        else:
-            near = model.points[np.argsort(-(fitted + boldness * np.sqrt(spread)), kind="stable")[:12]]
-            points, scores = climb(space, threat, context.rng, near=near, effort=72 if large else 144)
-        usable = np.isfinite(scores) & ~is_spent(context, points)
-        if not usable.any():
-            return None
-        rival = points[usable][scores[usable].argmax()]
-        if model.data.exact or local:
-            return rival
-        # The gap is a difference, so measure whichever side of it is less certain.
-        variance = posterior.predict(model.features(rival[None]))[1][0]
-        if large and not evidence.setbacks and 8 * max(variance, spread[best]) < model.kernel.noise:
-            self._repeats = 2
-        return model.points[best] if spread[best] > variance else rival
+        return score
 
     def state(self) -> State:
         return {"turn": self._turn, "repeats": self._repeats}
@@ -116,9 +146,39 @@ class Refine:
         self._turn, self._repeats = int(state["turn"]), max(int(state["repeats"]), 0)
 
 
-def _worth_redrawing(space: Space, kernel: Kernel) -> bool:
-    noisy = math.sqrt(kernel.noise + kernel.own) >= _LEAST_NOISE_TO_REDRAW
-    return noisy and int(space.continuous.sum()) >= _FEWEST_AXES_TO_REDRAW
+def _log_gain(mean: Array, sd: Array) -> Array:
+    """log E[max(X, 0)] for a Gaussian X, in a form that does not underflow."""
+    sd = np.maximum(sd, np.maximum(mean / 20, 1e-9))
+    z = np.maximum(mean / sd, -1e3)
+    return np.log(sd) - z * z / 2 + np.log(1 / math.sqrt(2 * math.pi) + z / 2 * erfcx(-z / math.sqrt(2)))
+
+
+def _pruning(context: Context) -> bool:
+    return context.certifier.assumptions.slope is not None and not context.certifier.contradiction(ESTIMATED)
+
+
+def _first_usable(context: Context, points: Array, scores: Array, *, repeat: bool) -> Array | None:
+    """The best-scoring point that is new or, if one may ``repeat``, not spent."""
+    for i in np.argsort(-scores, kind="stable")[: np.isfinite(scores).sum()]:
+        if context.certifier.evidence.find(points[i]) is None:
+            return points[i]
+        if repeat and not is_spent(context, points[[i]])[0]:
+            return points[i]
+    return None
+
+
+def _fell_once(model: Model, evidence: Evidence) -> Array | None:
+    """A config near the recommended one whose only run fell far. A second run tells whether by chance."""
+    for point in [] if model.risk is None else model.risk.doubts(model.points[model.best]):
+        row = evidence.find(point)
+        if sum(trial.row == row for trial in evidence.trials) == 1:
+            return point
+    return None
+
+
+def _worth_redrawing(model: Model) -> bool:
+    noisy = model.noisy and math.sqrt(model.kernel.noise + model.kernel.own) >= _LEAST_NOISE_TO_REDRAW
+    return noisy and int(model.space.continuous.sum()) >= _FEWEST_AXES_TO_REDRAW
 
 
 def _redraws(space: Space, rng: np.random.Generator, point: Array) -> Array:
@@ -128,4 +188,4 @@ def _redraws(space: Space, rng: np.random.Generator, point: Array) -> Array:
     few, or the model would always find one that it has no reason to doubt.
     """
     fresh = space.from_cube(rng.beta(0.2, 0.2, (4, space.dim)))
-    return np.where(rng.random(fresh.shape).argsort(axis=1) < space.dim // 4, fresh, point)
+    return space.snap(np.where(rng.random(fresh.shape).argsort(axis=1) < space.dim // 4, fresh, point))

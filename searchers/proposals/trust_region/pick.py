@@ -73,8 +73,8 @@ class LocalPick(ModelGap):
         spread, doubt = np.sqrt(
             np.maximum([covariance[0, 0], covariance.trace() - 2 * covariance[0, 1]], 0.0)
         )
-        low, estimate, high = model.warp.undo(mean[0] + z * spread * np.array([-1, 0, 1])).tolist()
-        shortfall = max(float(model.warp.undo(mean[1] + z * doubt)) - estimate, 0.0)
+        low, estimate, high = model.undo(mean[0] + z * spread * np.array([-1, 0, 1])).tolist()
+        shortfall = max(float(model.undo(mean[1] + z * doubt)) - estimate, 0.0)
         if shortfall > _MOST_WIDENING * claim.gap:
             return claim
         interval = (low, high) if math.isfinite(claim.interval[0]) else claim.interval

@@ -1,0 +1,98 @@
+"""Results far below the rest: whether they come from a place or by chance, and what the chance costs.
+
+The warp levels such results off, so the Gaussian process describes a config's ordinary runs. Where a place
+always gives them, that does no harm. Where they come by chance they belong in the mean, and this puts them
+back. Only a repeat can tell the two apart.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from searchers.slope import distance
+from searchers.space import Array, Space
+
+_NEIGHBOURS = 8  # results that say whether falling far is the way of a place
+_STRAY_SHARE = 0.3
+# A rate of one in ten shows in this many runs 19 times in 20. A search tries many places, so one is only
+# clear of risk if the nearest half of all results are clear too.
+_ENOUGH = 30
+
+
+def amid_ordinary(space: Space, points: Array, count: Array, falls: Array) -> Array:
+    """For each config, with ``falls`` among ``count`` results: whether it fell, where few nearby did."""
+    some = np.flatnonzero(falls)
+    near = _nearest(distance(space, points[some], points), count, _NEIGHBOURS)
+    amid = np.zeros(len(points), dtype=bool)
+    amid[some] = near @ falls < _STRAY_SHARE * (near @ count)
+    return amid
+
+
+def _nearest(apart: Array, count: Array, results: float) -> Array:
+    """For each row of distances, which configs hold the nearest ``results`` results. Ties are all in."""
+    order = np.argsort(apart, axis=1, kind="stable")
+    last = np.minimum((np.cumsum(count[order], axis=1) < results).sum(axis=1), len(count) - 1)
+    each = np.arange(len(apart))
+    return apart <= apart[each, order[each, last]][:, None]
+
+
+@dataclass(frozen=True)
+class Risk:
+    """How far the falls that may be chance put a config's mean below its ordinary runs, in metric units.
+
+    Attributes:
+        points: the configs that have results.
+        count: how many each has.
+        falls: how many of those may be chance.
+        loss: their summed distance below an ordinary result.
+        proved: whether some config has given both kinds of result. Until one has, falls widen the gap and
+            the interval but move no estimate.
+    """
+
+    space: Space
+    points: Array
+    count: Array
+    falls: Array
+    loss: Array
+    proved: bool
+
+    def expected(self, points: Array) -> Array:
+        """The mean loss of the results around each point, over a narrow, a middling and a wide circle."""
+        if not self.proved:
+            return np.zeros(len(points))
+        return np.mean([loss for _, loss in self._circles(points)], axis=0)
+
+    def at_most(self, points: Array, delta: float) -> Array:
+        """An upper confidence limit on the loss; 0 where no result around has fallen."""
+        limits = [
+            loss * gammaincinv(falls + 1, 1 - delta) / np.maximum(falls, 1)
+            for falls, loss in self._circles(points)
+        ]
+        return np.max(limits, axis=0)
+
+    def at_least(self, points: Array, delta: float) -> Array:
+        """A lower confidence limit, from the narrow circle alone: a safe place may border a risky one."""
+        if not self.proved:
+            return np.zeros(len(points))
+        falls, loss = self._circles(points)[0]
+        return np.where(
+            falls > 1, loss * gammaincinv(np.maximum(falls, 1), delta) / np.maximum(falls, 1), 0.0
+        )
+
+    def doubts(self, point: Array) -> Array:
+        """The configs around ``point`` to run again, to learn whether their falls were chance."""
+        near = _nearest(distance(self.space, point[None], self.points), self.count, self._widest)[0]
+        return self.points[near & (self.falls > 0) & (not self.proved)]
+
+    @property
+    def _widest(self) -> float:
+        return max(_ENOUGH, self.count.sum() / 2)
+
+    def _circles(self, points: Array) -> list[tuple[Array, Array]]:
+        """For each size of circle, the number of falls around each point and the mean loss of a result."""
+        apart = distance(self.space, points, self.points)
+        circles = (_nearest(apart, self.count, size) for size in (_NEIGHBOURS, _ENOUGH, self._widest))
+        return [(near @ self.falls, near @ self.loss / (near @ self.count)) for near in circles]

@@ -1,0 +1,60 @@
+"""Runs that blow up: by chance, which belongs in a config's mean, or always in one place, which does not."""
+
+import numpy as np
+import pytest
+from ray import tune
+
+from cgp_ray import CGPSearcher
+from cgp_ray.cli import main
+from tests.model.test_model_basis import SQUARE, hill, noisy, search
+
+
+def given(results):
+    searcher = CGPSearcher(SQUARE, "score", "max")
+    for config, score in results:
+        searcher.add_evaluated_point(config, score)
+    return searcher.certificate()
+
+
+def grid(side):
+    return [
+        {"x": x, "y": y} for x in np.linspace(0, 1, side).tolist() for y in np.linspace(0, 1, side).tolist()
+    ]
+
+
+def test_a_config_is_judged_by_its_mean_and_not_by_its_good_runs():
+    """The top of the hill gives 1 nine times in ten and -20 once: its mean is -1.1."""
+    rng, top = np.random.default_rng(0), {"x": 0.7, "y": 0.25}
+    results = [(config, noisy(config, rng)) for config in grid(7)]
+    results += [(top, -20.0 if run % 10 == 3 else noisy(top, rng)) for run in range(30)]
+    certificate = given(results)
+    assert certificate.best_config != top
+    assert certificate.estimate < 0.9
+
+
+def test_falls_that_can_come_anywhere_keep_the_gap_open_but_do_not_derail_the_search():
+    runs = iter(range(1000))
+    certificate, tried = search(
+        lambda c, rng: -1e6 if next(runs) % 20 == 9 else noisy(c, rng), 0.1, trials=70
+    )
+    assert certificate.reason is None
+    assert certificate.interval[0] < -1e6 / 20
+    assert max(map(hill, tried)) > 0.95
+
+
+def test_a_place_that_always_diverges_is_left_out_and_the_certificate_verifies(tmp_path):
+    certificate, _ = search(lambda c, rng: -50 + rng.normal() if c["x"] > 0.8 else noisy(c, rng), 0.1)
+    assert certificate.reason == "target"
+    assert hill(certificate.best_config) > 0.9
+    assert "for diverged runs" in str(certificate)
+    certificate.save(tmp_path / "certificate.json")
+    assert main(["verify", str(tmp_path)]) == 0
+
+
+@pytest.mark.parametrize("spread", [1e-3, 1e-6, 0.0])
+def test_ordinary_results_below_a_plateau_are_not_called_diverged(spread):
+    searcher = CGPSearcher({"x": tune.uniform(0, 1)}, "score", "max")
+    scores = [0.9 - spread * rank for rank in range(8)] + [0.86, 0.8, 0.74, 0.62]
+    for x, score in zip(np.linspace(0, 1, 12).tolist(), scores, strict=True):
+        searcher.add_evaluated_point({"x": x}, score)
+    assert "diverged" not in " ".join(searcher.certificate().notes)

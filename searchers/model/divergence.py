@@ -17,9 +17,8 @@ from searchers.space import Array, Space
 
 _NEIGHBOURS = 8  # results that say whether falling far is the way of a place
 _STRAY_SHARE = 0.3
-# A rate of one in ten shows in this many runs 19 times in 20. A search tries many places, so one is only
-# clear of risk if the nearest half of all results are clear too.
-_ENOUGH = 30
+_ENOUGH = 30  # a rate of one in ten shows in this many runs 19 times in 20
+_LUCK = 0.1  # the chance that falls which can come anywhere all miss the widest circle
 
 
 def amid_ordinary(space: Space, points: Array, count: Array, falls: Array) -> Array:
@@ -89,7 +88,9 @@ class Risk:
 
     @property
     def _widest(self) -> float:
-        return max(_ENOUGH, self.count.sum() / 2)
+        """A search tries many places, so one is only clear of risk if so many results around it are."""
+        share = max(1 - _LUCK ** (1 / max(self.falls.sum(), 1)), 0.5)
+        return float(max(_ENOUGH, share * self.count.sum()))
 
     def _circles(self, points: Array) -> list[tuple[Array, Array]]:
         """For each size of circle, the number of falls around each point and the mean loss of a result."""

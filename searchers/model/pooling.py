@@ -75,7 +75,7 @@ def pool(evidence: Evidence, features: Features, n: int) -> Pooled:
             count[held],
             (falls * chance)[held],
             loss[held],
-            mixed.any(),
+            bool(mixed.any()),
         )
     if mixed.any():  # left in, the strays would pass for so much noise that the search lost its way
         kept = ~(fell & stray[row_of])
@@ -110,8 +110,10 @@ def _pool(
     rows = _choose(np.flatnonzero(count), np.where(results > 0, mean, -np.inf), count)
     points = evidence.points[rows]
     height = _height(evidence, points, mean[rows]) if squares.any() else np.zeros(len(rows))
-    columns = (column[rows] for column in (mean, count, freedom, squares, doubt))
-    return Pooled(rows, Data(features(points), *columns, height, exact), warp, results[rows] > 0, rows[:0])
+    data = Data(
+        features(points), mean[rows], count[rows], freedom[rows], squares[rows], doubt[rows], height, exact
+    )
+    return Pooled(rows, data, warp, results[rows] > 0, rows[:0])
 
 
 def _by_row(row_of: Array, values: Array, rows: int = 0) -> tuple[Array, Array, Array]:

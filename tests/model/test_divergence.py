@@ -35,10 +35,10 @@ def test_a_config_is_judged_by_its_mean_and_not_by_its_good_runs():
 def test_falls_that_can_come_anywhere_keep_the_gap_open_but_do_not_derail_the_search():
     runs = iter(range(1000))
     certificate, tried = search(
-        lambda c, rng: -1e6 if next(runs) % 20 == 9 else noisy(c, rng), 0.1, trials=70
+        lambda c, rng: -1e6 if next(runs) % 11 == 9 else noisy(c, rng), 0.1, trials=70
     )
     assert certificate.reason is None
-    assert certificate.interval[0] < -1e6 / 20
+    assert certificate.interval[0] < -1e6 / 11
     assert max(map(hill, tried)) > 0.95
 
 

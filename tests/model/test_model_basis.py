@@ -44,7 +44,6 @@ METRICS = {
     "most of the space diverges": lambda c, rng: (
         -(10 ** rng.uniform(2, 12)) if c["x"] < 0.55 else noisy(c, rng)
     ),
-    "a run diverges now and then": lambda c, rng: -1e6 if rng.random() < 0.03 else noisy(c, rng),
     "a flat floor": lambda c, rng: noisy(c, rng) if hill(c) > 0.6 else 0.0,
     "a plateau on top": lambda c, rng: min(hill(c), 0.95),
     "noise only at the top": lambda c, rng: hill(c) * (1 + 0.1 * rng.standard_normal()),

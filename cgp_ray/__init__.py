@@ -11,17 +11,26 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from cgp_ray.callback import CertificateCallback
     from cgp_ray.certificate.certificate import Certificate
+    from cgp_ray.scheduler import CertificateScheduler
     from cgp_ray.searcher import CGPSearcher
     from cgp_ray.stopper import CertificateStopper
     from cgp_ray.tasks.run import run_tasks
 
 __version__ = "0.2.0"
-__all__ = ["CGPSearcher", "Certificate", "CertificateCallback", "CertificateStopper", "run_tasks"]
+__all__ = [
+    "CGPSearcher",
+    "Certificate",
+    "CertificateCallback",
+    "CertificateScheduler",
+    "CertificateStopper",
+    "run_tasks",
+]
 
 _HOMES = {
     "CGPSearcher": "searcher",
     "Certificate": "certificate.certificate",
     "CertificateCallback": "callback",
+    "CertificateScheduler": "scheduler",
     "CertificateStopper": "stopper",
     "run_tasks": "tasks.run",
 }

@@ -99,7 +99,7 @@ class CGPSearcher(Searcher):
         """Begin an experiment. Results from earlier ones stay."""
         run = TuneRun.of(self)
         if run:
-            spec = {**spec, "stop": run.criteria()}
+            spec = {**spec, "stop": run.criteria(), "time_attr": run.time_attr}
         if not self._study.begin(metric, mode, config, spec, tune_internals.objects_behind_placeholders()):
             return False
         self._failed_resume = None

@@ -86,6 +86,12 @@ class TuneRun:
         live = (each for each in (runner.get_live_trials() if runner else ()) if each.trial_id == trial_id)
         return next(map(_plain, live), None)
 
+    @property
+    def time_attr(self) -> str | None:
+        """The entry by which the scheduler tells how far a trial has got, if it has one."""
+        scheduler = self._names.get("scheduler")
+        return getattr(getattr(scheduler, "_base_scheduler", scheduler), "_time_attr", None)
+
     def criteria(self) -> dict[str, Any]:
         """What ends a trial that was not cut short: ``stop={...}``, and limits of stoppers and schedulers."""
         scheduler = self._names.get("scheduler")

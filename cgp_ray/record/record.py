@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from cgp_ray.record.curves import Curves
 from cgp_ray.record.settings import Settings, number, one_of, whole
 from cgp_ray.space.search_space import SearchSpace
 from cgp_ray.storage import limits
@@ -49,6 +50,7 @@ class Record:
     problem: Problem
     points: Array
     trials: Sequence[Trial]
+    curves: Curves = field(default_factory=Curves)
 
     def certifier(self) -> Certifier:
         """Everything that follows from the record, worked out afresh."""
@@ -81,6 +83,7 @@ class Record:
             "space": problem.space.to_json(live=live),
             "points": self.points.tolist(),
             "trials": trials,
+            **self.curves.to_json(problem.sign),
         }
 
     @classmethod
@@ -96,7 +99,7 @@ class Record:
             raise ValueError("some of its points are not in its space")
         trials = [_trial(each, f"trials[{i}]", problem.sign) for i, each in enumerate(data["trials"])]
         _check_order(trials, snapped)
-        return cls(problem, snapped, trials)
+        return cls(problem, snapped, trials, Curves.from_json(data, problem.sign, len(trials)))
 
 
 def _trial(data: Document, at: str, sign: float) -> Trial:

@@ -58,11 +58,15 @@ class Advice:
         if "refuted" not in self._said and (found := search.optimizer.certifier.contradiction(basis)):
             self._once("refuted", notes.refutation(found, search.problem, search.evidence.points))
 
+    def expect_cuts(self) -> None:
+        """Our scheduler says which trials it cuts, so there is no guess to warn of."""
+        self._said.add("cut off")
+
     def on_cut_off(self, search: Search, length: float | None) -> None:
         full_length = search.problem.settings.full_length
         if full_length is None:
             self._once("cut off", notes.CUT_OFF_WARNING)
-        elif length is not None and search.evidence.n_results == 0 and len(search.evidence.setbacks) >= 3:
+        elif length is not None and search.evidence.n_results == 0 and search.evidence.outcomes[CUT_OFF] >= 3:
             self._once(
                 "too short",
                 f"No trial has reached full_length={full_length!r} yet, so none counts; the last ended at "

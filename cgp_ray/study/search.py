@@ -12,6 +12,7 @@ import numpy as np
 from cgp_ray.certificate.certificate import Certificate
 from cgp_ray.certificate.issue import certify
 from cgp_ray.certificate.words import notes
+from cgp_ray.record.curves import Curves
 from cgp_ray.record.record import Problem, Record
 from cgp_ray.record.target import TARGET, Ending, Target, Tolerance
 from cgp_ray.space.search_space import Config, SearchSpace
@@ -51,6 +52,7 @@ class Search:
         self.problem = problem
         self.optimizer = problem.optimizer(seed)
         self.evidence = self.optimizer.evidence
+        self.curves = Curves()
         self.queue: list[Array] = []
         self.ignored: Counter[str] = Counter()
         self._first_seed = int(self.optimizer.rng.integers(2**31))
@@ -154,14 +156,20 @@ class Search:
             if trial_id is not None:
                 self._numbers[trial_id] = number
 
-    def revise(self, relabel: Callable[[int, Trial], Trial]) -> bool:
-        """Relabel the trials, by number, and work everything out again. False if none changes."""
+    def revise(self, relabel: Callable[[int, Trial], Trial], *, same_terms: bool = False) -> bool:
+        """Relabel the trials, by number, and work everything out again. False if none changes.
+
+        With ``same_terms`` no result changes, so the proposal rule goes on from where it was.
+        """
         old, trials = self.optimizer, [relabel(*each) for each in enumerate(self.evidence.trials)]
         if trials == old.evidence.trials:
             return False
         self.optimizer = self.problem.optimizer()
         self.optimizer.rng.bit_generator.state = old.rng.bit_generator.state
         self.optimizer.certifier.replay(old.evidence.points, trials)
+        self.optimizer.aim, self.optimizer.budget = old.aim, old.budget
+        if same_terms:
+            self.optimizer.rule.load(old.rule.state())
         self.evidence, self._watches, self._stalled = self.optimizer.evidence, {}, None
         return True
 
@@ -221,7 +229,7 @@ class Search:
         return Counter(zip(map(np.ndarray.tobytes, self.evidence.points[rows]), values.tolist(), strict=True))
 
     def record(self) -> Record:
-        return Record(self.problem, self.evidence.points, tuple(self.evidence.trials))
+        return Record(self.problem, self.evidence.points, tuple(self.evidence.trials), self.curves.copy())
 
     def _ask(self) -> tuple[int, Array] | None:
         """Tune asks ten times a second while it waits. That must neither cost time nor draw numbers."""
@@ -276,6 +284,7 @@ class Search:
         search = cls(record.problem, None)
         optimizer, space = search.optimizer, record.problem.space.core
         optimizer.certifier.replay(record.points, record.trials)
+        search.curves = record.curves.copy()
         search._numbers = {str(key): range(len(record.trials))[each] for key, each in data["ids"].items()}
         search.ignored.update({str(key): int(count) for key, count in data["ignored"].items()})
         search.queue = [np.array(point, dtype=float).reshape(space.dim) for point in data["queue"]]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import enum
 import uuid
 from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from cgp_ray.certificate.certificate import Certificate
@@ -25,6 +26,7 @@ from cgp_ray.study.experiment import Experiment
 from cgp_ray.study.search import Search
 from cgp_ray.study.setup import Setup, going_on
 from cgp_ray.study.snapshot import Snapshot
+from cgp_ray.study.tracker import Tracker
 from cgp_ray.study.warm_start import Given
 from searchers.claim import PROVEN
 
@@ -44,6 +46,7 @@ class Study:
         search: the trials, once the setup is whole.
         experiment: the budget and the ending of the current run.
         aim: the target.
+        tracker: the trials' curves.
         tokens: by which stoppers and callbacks find this study's searcher.
     """
 
@@ -52,6 +55,7 @@ class Study:
         self.search: Search | None = None
         self.experiment = Experiment()
         self.aim = Aim()
+        self.tracker = Tracker()
         self.tokens = [uuid.uuid4().hex]
         self._own_points = points
         self._given = list(points)  # those that wait for a search
@@ -78,7 +82,7 @@ class Study:
         """Begin an experiment, with the results of earlier ones. False if ``config`` is another space.
 
         Args:
-            spec: Tune's ``num_samples``, ``time_budget_s`` and ``stop``.
+            spec: Tune's ``num_samples``, ``time_budget_s`` and ``stop``, and its scheduler's ``time_attr``.
             objects: what the placeholders in ``config`` stand for.
         """
         setup, search = self.setup, self.search
@@ -103,6 +107,7 @@ class Study:
             key: at for key, bound in stop.items() if (at := read(bound).value) is not None
         }
         self.aim.new_experiment()
+        self.tracker.time_attr = spec.get("time_attr", self.tracker.time_attr)
         if setup.space and setup.mode:
             self.ready()
         self._review(then)
@@ -197,11 +202,23 @@ class Study:
             self._advice.on_criteria(dict(target.trials), result)
         return meets(result, dict(target.trials))
 
+    def cuts(self, trial_id: str, result: Mapping[str, Any]) -> bool:
+        """Whether our scheduler stops a trial at this report."""
+        search, target = self.search, self.aim.target
+        if search is None or not search.is_running(trial_id):
+            return False
+        time = self.tracker.time_of(search, result)
+        cut = self.tracker.cuts(search, trial_id, result, target.tolerance if target else Tolerance())
+        self._door.rule(trial_id, result, time, cut=cut)
+        self._advice.expect_cuts()
+        return cut
+
     def report(self, trial_id: str, result: Mapping[str, Any], known: TuneTrial | None = None) -> None:
         """Take a report after which its trial was let go on. ``known`` is the trial in Tune's table."""
         if (search := self.search) is None:
             return
         self._advice.on_other_objective(outgrown(search, self._door.lengths, iteration_of(result)))
+        self.tracker.note(search, trial_id, result)
         if self._door.report(search, trial_id, result, known):
             self._advice.on_cut_off(search, None)
         metric = search.problem.metric
@@ -217,8 +234,11 @@ class Study:
     ) -> None:
         search = self.ready()
         self._advice.on_other_objective(outgrown(search, self._door.lengths, iteration_of(result)))
-        if verdict := self._door.complete(search, trial_id, result, error, known):
+        self.tracker.note(search, trial_id, result)
+        forecast = partial(self.tracker.forecast, search, trial_id)
+        if verdict := self._door.complete(search, trial_id, result, error, known, forecast):
             self._advice.on_verdict(search, verdict, result)
+            self.tracker.learn(search, trial_id)
         self._advice.on_results(search, self._basis(search))
         if self.experiment.ending:
             self._finish(self.experiment.ending)

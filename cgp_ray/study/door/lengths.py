@@ -75,12 +75,14 @@ class Lengths:
     ) -> bool:
         """``result`` is its last report, which ``progress`` has taken; ``None`` if it was paused."""
         length = progress.length
+        if progress.cut:
+            return True
         if length is None:
             return result is None and progress.last.outcome != "missing"
         if meets(result, self.stoppers):
             return False
         if full_length is not None:
-            return length < full_length
+            return max(length, progress.time or 0.0) < full_length
         at_a_report = result is not None and result.get("done") is not False
         if progress.reached_goal or (result and at_a_report and progress.own_end == stamp_of(result)):
             return False

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,7 +19,7 @@ from cgp_ray.study.door.review import cut_off
 from cgp_ray.study.door.tune_trial import TuneTrial
 from cgp_ray.study.search import Search, Verdict
 from searchers.evidence.provenance import OWN, RERUN, Provenance
-from searchers.evidence.trials import CHANGED, CUT_OFF, OK
+from searchers.evidence.trials import CHANGED, CUT_OFF, OK, Forecast
 from searchers.space import Array
 
 Result = Mapping[str, Any]
@@ -37,6 +37,12 @@ class Door:
         if result.get("done"):
             self.running.setdefault(trial_id, Progress()).own_end = stamp_of(result)
 
+    def rule(self, trial_id: str, result: Result, time: float | None, *, cut: bool) -> None:
+        """Take our scheduler's decision on a report. Only one that no stopper has stopped comes to it."""
+        progress = self.running.setdefault(trial_id, Progress())
+        progress.cut, progress.time = cut, progress.time if time is None else time
+        progress.own_end = None if cut else stamp_of(result)
+
     def report(self, search: Search, trial_id: str, result: Result, known: TuneTrial | None) -> bool:
         """Take a report that did not stop its trial. True if that shows earlier results to be cut off."""
         search.heard_from(trial_id)
@@ -48,7 +54,13 @@ class Door:
         )
 
     def complete(
-        self, search: Search, trial_id: str, result: Result | None, error: bool, known: TuneTrial | None
+        self,
+        search: Search,
+        trial_id: str,
+        result: Result | None,
+        error: bool,
+        known: TuneTrial | None,
+        forecast: Callable[[], Forecast | None],
     ) -> Verdict | None:
         """Record how a trial ended. ``None`` if it is counted already, or belongs to no config."""
         config = known.config if known else _config_in(result)
@@ -69,6 +81,8 @@ class Door:
         rerun = search.was_interrupted(trial_id) or progress.started_over or bool(known and known.retried)
         capped = (progress.length or 0) >= self.lengths.limit
         verdict = reading.verdict(Provenance(RERUN if rerun else OWN, progress.length, capped))
+        if verdict.outcome == CUT_OFF:
+            verdict = replace(verdict, forecast=forecast())
         search.finish(trial_id, verdict)
         return verdict
 

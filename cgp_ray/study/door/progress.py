@@ -24,6 +24,8 @@ class Progress:
         reached_goal: whether the latest report met a criterion for stopping.
         started_over: whether its reports ever went back.
         changed: whether its config was changed.
+        cut: whether our scheduler stopped it at its latest report.
+        time: how far that scheduler saw it get, by its ``time_attr``.
     """
 
     length: float | None = None
@@ -33,6 +35,8 @@ class Progress:
     reached_goal: bool = False
     started_over: bool = False
     changed: bool = False
+    cut: bool = False
+    time: float | None = None
     _stamp: str | None = None
 
     def take(self, result: Mapping[str, Any], metric: str, sign: float) -> None:

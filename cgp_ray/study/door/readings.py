@@ -10,13 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from cgp_ray.record.curves import ITERATION
 from cgp_ray.space.paths import ABSENT, look_up
 from cgp_ray.space.values import is_number
 from cgp_ray.study.search import Verdict
 from searchers.evidence.provenance import Provenance
 from searchers.evidence.trials import LARGEST_VALUE, OK
-
-ITERATION = "training_iteration"
 
 # By a word in the name of a dtype, in NumPy, torch, JAX or TensorFlow: the share of a value that may be lost.
 _SINGLE = 2.0**-22  # a few roundings, since arithmetic is done in it too

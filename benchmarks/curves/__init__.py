@@ -1,0 +1,1 @@
+"""Schedulers on real learning curves, with epochs as the cost."""

@@ -1,0 +1,90 @@
+"""Whether a running trial can still matter to the recommendation or the gap."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from searchers.claim import LOCAL, MODEL
+from searchers.curves.curve import Curve
+from searchers.curves.forecaster import Forecaster
+from searchers.evidence.trials import CUT_OFF, Evidence
+from searchers.optimizer import Optimizer
+from searchers.slope import distance
+
+_FEWEST = 4  # finished curves before any cut
+_CHANCE = 0.15  # of passing the bar, under which a trial is hopeless
+_MARGIN = 0.25  # of epsilon: a smaller gain is not worth a trial
+_LEAST_LEFT = 0.25  # of a trial. With less, its result and its curve are worth the rest.
+_PACE = 1.3  # a trial is judged each time that its reports have grown by this factor
+_CUTS_PER_SPARED = 4  # k trials are spared by the time of this times k squared cuts
+
+
+def is_due(curve: Curve) -> bool:
+    """Each look is one more chance to cut on bad luck, and costs the driver time."""
+    count = curve.reports
+    return not curve.spared and (count < 2 or int(math.log(count, _PACE)) > int(math.log(count - 1, _PACE)))
+
+
+def is_hopeless(curve: Curve, forecaster: Forecaster, evidence: Evidence, epsilon: float) -> bool:
+    if (prospect := forecaster.prospect(curve)) is None:
+        return _has_diverged(curve, forecaster)
+    return (
+        prospect.peers >= _FEWEST
+        and prospect.left >= _LEAST_LEFT
+        and prospect.chance_above(_bar(evidence) + _MARGIN * epsilon) < _CHANCE
+    )
+
+
+def is_needed(optimizer: Optimizer, number: int, epsilon: float) -> bool:
+    """Whether the search wants this trial's real result, however poor.
+
+    It repeats a config to learn its mean, of which the trials that survive a cut are no fair sample. It
+    knows nothing of a branch in which no trial has finished. And a proof cannot use a forecast, so it comes
+    back to the place of a cut until it gets a result there.
+    """
+    evidence = optimizer.evidence
+    space, row = evidence.space, evidence.trials[number].row
+    if any(trial.row == row for trial in evidence.trials[:number]):
+        return True
+    point, done = evidence.points[[row]], evidence.successes > 0
+    if optimizer.aim in (MODEL, LOCAL):
+        forks = space.branching & space.active(point)[0]
+        taken = (evidence.points[done] == point) & space.active(evidence.points[done])
+        return not taken.any(axis=0)[forks].all()
+    bounds = optimizer.certifier.bounds(optimizer.aim)
+    if bounds.leader is not None and bounds.envelope(point)[0] <= bounds.lower[bounds.leader] + epsilon:
+        return False
+    ended = done.copy()
+    ended[[trial.row for trial in evidence.trials if trial.outcome == CUT_OFF]] = True
+    return not done[ended][distance(space, point, evidence.points[ended])[0].argmin()]
+
+
+def is_time_to_spare(curves: Mapping[int, Curve], evidence: Evidence) -> bool:
+    """Some hopeless trials run on, or the forecaster would never meet one that starts late and wins."""
+    spared = sum(curve.spared for curve in curves.values())
+    return evidence.outcomes[CUT_OFF] >= _CUTS_PER_SPARED * (spared + 1) ** 2
+
+
+def _bar(evidence: Evidence) -> float:
+    """What a result must reach to rival the best config. The best result of many is partly luck."""
+    tried = evidence.count > 0
+    means, counts = evidence.mean[tried], evidence.count[tried]
+    noise, freedom = evidence.assumptions.noise, (counts - 1).sum()
+    if noise is None and not freedom:
+        return float(np.sort(means)[-2]) if len(means) > 1 else -math.inf
+    if noise is None:
+        noise = math.sqrt(evidence.squares.sum() / freedom)
+    return float((means - noise / np.sqrt(counts)).max(initial=-math.inf))
+
+
+def _has_diverged(curve: Curve, forecaster: Forecaster) -> bool:
+    """Whether it has been NaN for longer than any trial that came back, and has far to go."""
+    others = forecaster.curves
+    if len(others) < _FEWEST or curve.lapses[1] <= max(1, *(each.lapses[0] for each in [curve, *others])):
+        return False
+    if len(curve.finite[0]) and forecaster.takes_best:  # its result is in hand
+        return False
+    return curve.position <= (1 - _LEAST_LEFT) * float(np.median([each.position for each in others]))

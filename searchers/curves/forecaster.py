@@ -1,0 +1,146 @@
+"""Where a curve will end, from the finished curves that looked most like it at the same point.
+
+level   a curve's mean over its latest fifth, in warped values
+slope   its level, less its mean around half-way to here
+gain    a finished curve's result, less its level
+n       the finished curves that were under way here, and went further
+
+A local linear regression gives the gain from the level and the slope, and its residuals give the doubt. It
+assumes no shape: where early values say nothing, the residuals are as large as the results' own spread.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtr, stdtrit
+
+from searchers.curves.curve import Curve
+from searchers.evidence.trials import LARGEST_VALUE, Forecast
+from searchers.space import Array
+
+FEWEST = 3  # finished curves behind a forecast
+_FIRST, _MOST = 24, 96  # the first ones span the space, and the rest are the latest
+_PROBES = np.array([0.4, 0.5, 0.6, 0.8, 0.9, 1.0])  # shares of the way so far
+_RIDGE = 0.3
+_PRIOR = 1.0  # the residual that is assumed before any is seen, in the results' spread over sqrt(n)
+_NEIGHBOURS = 1.0
+_SOFT = 1.0
+_WIDER = 1.3  # the errors of forecasts from one regression do not cancel, as the model takes them to
+
+
+@dataclass(frozen=True)
+class Warp:
+    """Linear near the best result and logarithmic far from it, so that one diverged run sets no scale."""
+
+    top: float
+    scale: float
+
+    def __call__(self, values: Array | float) -> Array:
+        return np.arcsinh(np.clip(values - self.top, -1e150 * self.scale, 1e150 * self.scale) / self.scale)
+
+    def undo(self, warped: float) -> float:
+        value = self.top + self.scale * math.sinh(min(max(warped, -700.0), 700.0))
+        return min(max(value, -LARGEST_VALUE), LARGEST_VALUE)
+
+
+@dataclass(frozen=True)
+class Prospect:
+    """A trial's result, as a Student's t over warped values that is never under ``floor``.
+
+    Attributes:
+        left: the share of the trial that is still to run.
+        peers: n.
+    """
+
+    warp: Warp
+    centre: float
+    width: float
+    freedom: float
+    floor: float
+    left: float
+    peers: int
+
+    def chance_above(self, bar: float) -> float:
+        if self.floor >= bar:
+            return 1.0
+        return float(stdtr(self.freedom, (self.centre - self.warp(bar)) / self.width))
+
+    def forecast(self) -> Forecast:
+        """The Gaussian with the same median and upper tail, which is the side that a gap is about."""
+        reach = _WIDER * self.width * float(stdtrit(self.freedom, 0.975))
+        middle = self.warp.undo(self.centre)
+        sd = (self.warp.undo(self.centre + reach) - middle) / 1.96
+        return Forecast(max(middle, self.floor), min(sd, LARGEST_VALUE))
+
+
+class Forecaster:
+    """Learns from finished ``curves`` and their ``results``, which with ``best`` are their best values."""
+
+    def __init__(self, curves: Sequence[Curve], results: Sequence[float], *, best: bool) -> None:
+        self.takes_best = best
+        usable = [i for i, curve in enumerate(curves) if len(curve.finite[0])]
+        usable = usable[:_FIRST] + usable[_FIRST:][_FIRST - _MOST :]
+        self.curves = [curves[i] for i in usable]
+        self._paths = [self._path(curve) for curve in self.curves]
+        self._results = np.array([results[i] for i in usable])
+        self._spans = np.array([(at[0], at[-1]) for at, _ in self._paths]).reshape(-1, 2)
+        self._probed: dict[float, tuple[Array, Array]] = {}
+
+    def prospect(self, curve: Curve) -> Prospect | None:
+        """``None`` if the curve has lapsed into NaN, or too few finished ones say anything of its future."""
+        at, values = self._path(curve)
+        if len(at) == 0 or (math.isnan(curve.values[-1]) and not self.takes_best):
+            return None
+        position = curve.position
+        peers, probed = self._peers_at(position)
+        results = self._results[peers]
+        if len(peers) < FEWEST or results.min() == results.max():
+            return None
+        drops = np.abs(results.max() - np.append(results[:12], probed[:12, -1]))
+        warp = Warp(float(results.max()), _SOFT * float(np.median(drops[drops > 0])))
+        warped = warp(np.vstack([probed, np.interp(position * _PROBES, at, values)]))
+        level, ends = warped[:, 3:].mean(axis=1), warp(results)
+        slope = level - warped[:, :3].mean(axis=1)
+        end = float(np.median(self._spans[peers, 1]))
+        left = 1 - max(position, 0.0) / end if end > 0 else 0.0
+        gain, width, freedom = _regress(np.column_stack([level, slope]), ends - level[:-1], ends.var(), left)
+        floor = float(values[-1]) if self.takes_best else -math.inf
+        return Prospect(warp, float(level[-1] + gain), width, freedom, floor, left, len(peers))
+
+    def _path(self, curve: Curve) -> tuple[Array, Array]:
+        """What its result would have been at each report."""
+        at, values = curve.finite
+        return at, np.maximum.accumulate(values) if self.takes_best else values
+
+    def _peers_at(self, position: float) -> tuple[Array, Array]:
+        if position not in self._probed:
+            if len(self._probed) > 256:  # times that never recur
+                self._probed.clear()
+            peers = np.flatnonzero((self._spans[:, 0] <= position) & (position < self._spans[:, 1]))
+            probes = position * _PROBES
+            self._probed[position] = peers, np.array([np.interp(probes, *self._paths[i]) for i in peers])
+        return self._probed[position]
+
+
+def _regress(features: Array, gains: Array, variance: float, left: float) -> tuple[float, float, float]:
+    """The gain at the last row of ``features`` from those at the others: its centre, width and freedom."""
+    n = len(gains)
+    offsets = (features[:-1] - features[-1]) / np.sqrt(features[:-1].var(axis=0) + 1e-4 * variance + 1e-30)
+    apart = np.sqrt((offsets**2).sum(axis=1))
+    reach = np.sort(apart)[min(n - 1, int(3 + _NEIGHBOURS * math.sqrt(n)))] + 1e-9
+    weights = 1 / (1 + (apart / reach) ** 2) ** 2
+    weights /= weights.max()
+    total = weights.sum()
+    middle, usual = weights @ offsets / total, weights @ gains / total
+    centred = offsets - middle
+    inverse = np.linalg.inv((centred.T * weights) @ centred + _RIDGE * np.clip(reach**2, 1e-6, 1) * np.eye(2))
+    slopes = inverse @ ((centred.T * weights) @ (gains - usual))
+    residuals = gains - usual - centred @ slopes
+    freedom = 1 + weights @ (1 - weights * (1 / total + ((centred @ inverse) * centred).sum(axis=1)))
+    scatter = ((_PRIOR * left) ** 2 * variance / n + weights @ residuals**2) / freedom
+    width = math.sqrt(scatter * (1 + 1 / total + middle @ inverse @ middle))
+    return float(usual - middle @ slopes), max(width, 1e-12), float(freedom + 2)

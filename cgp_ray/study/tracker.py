@@ -32,7 +32,7 @@ class Tracker:
         self._learned: tuple[Evidence, int, Forecaster] | None = None
 
     def note(self, search: Search, trial_id: str, result: Mapping[str, Any] | None) -> Curve | None:
-        """Add a report, which may have come before, to its trial's curve. ``None`` if it has no place there."""
+        """Add a report, which may have come before, to its trial's curve. ``None`` if it does not fit."""
         if self.time_attr not in (None, search.curves.time_attr):
             search.curves, self._learned = Curves(time_attr=str(self.time_attr)), None
         problem, curves = search.problem, search.curves

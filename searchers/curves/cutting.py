@@ -16,6 +16,7 @@ from searchers.slope import distance
 
 _FEWEST = 4  # finished curves before any cut
 _CHANCE = 0.15  # of passing the bar, under which a trial is hopeless
+_ODDS = 0.6  # and of a new trial's chance, so that a curve which says nothing is never the cause
 _MARGIN = 0.25  # of epsilon: a smaller gain is not worth a trial
 _LEAST_LEFT = 0.25  # of a trial. With less, its result and its curve are worth the rest.
 _PACE = 1.3  # a trial is judged each time that its reports have grown by this factor
@@ -31,11 +32,10 @@ def is_due(curve: Curve) -> bool:
 def is_hopeless(curve: Curve, forecaster: Forecaster, evidence: Evidence, epsilon: float) -> bool:
     if (prospect := forecaster.prospect(curve)) is None:
         return _has_diverged(curve, forecaster)
-    return (
-        prospect.peers >= _FEWEST
-        and prospect.left >= _LEAST_LEFT
-        and prospect.chance_above(_bar(evidence) + _MARGIN * epsilon) < _CHANCE
-    )
+    if len(prospect.peers) < _FEWEST or prospect.left < _LEAST_LEFT:
+        return False
+    bar = _bar(evidence) + _MARGIN * epsilon
+    return prospect.chance_above(bar) < min(_CHANCE, _ODDS * prospect.usual_chance_above(bar))
 
 
 def is_needed(optimizer: Optimizer, number: int, epsilon: float) -> bool:

@@ -29,6 +29,7 @@ _RIDGE = 0.3
 _PRIOR = 1.0  # the residual that is assumed before any is seen, in the results' spread over sqrt(n)
 _NEIGHBOURS = 1.0
 _SOFT = 1.0
+_FAR = 100.0  # values this many of the warp's scales from the best are all alike
 _WIDER = 1.3  # the errors of forecasts from one regression do not cancel, as the model takes them to
 
 
@@ -40,7 +41,7 @@ class Warp:
     scale: float
 
     def __call__(self, values: Array | float) -> Array:
-        return np.arcsinh(np.clip(values - self.top, -1e150 * self.scale, 1e150 * self.scale) / self.scale)
+        return np.arcsinh(np.clip(values - self.top, -_FAR * self.scale, _FAR * self.scale) / self.scale)
 
     def undo(self, warped: float) -> float:
         value = self.top + self.scale * math.sinh(min(max(warped, -700.0), 700.0))
@@ -53,7 +54,7 @@ class Prospect:
 
     Attributes:
         left: the share of the trial that is still to run.
-        peers: n.
+        peers: the results of the finished curves behind it, warped.
     """
 
     warp: Warp
@@ -62,12 +63,16 @@ class Prospect:
     freedom: float
     floor: float
     left: float
-    peers: int
+    peers: Array
 
     def chance_above(self, bar: float) -> float:
         if self.floor >= bar:
             return 1.0
         return float(stdtr(self.freedom, (self.centre - self.warp(bar)) / self.width))
+
+    def usual_chance_above(self, bar: float) -> float:
+        """That of a trial which has shown nothing yet."""
+        return float(stdtr(len(self.peers), (self.peers.mean() - self.warp(bar)) / self.peers.std(ddof=1)))
 
     def forecast(self) -> Forecast:
         """The Gaussian with the same median and upper tail, which is the side that a gap is about."""
@@ -101,7 +106,9 @@ class Forecaster:
         if len(peers) < FEWEST or results.min() == results.max():
             return None
         drops = np.abs(results.max() - np.append(results[:12], probed[:12, -1]))
-        warp = Warp(float(results.max()), _SOFT * float(np.median(drops[drops > 0])))
+        drops = np.sort(drops[drops > 0])
+        scale = min(drops[len(drops) // 2], 10 * drops[len(drops) // 4])  # even if most diverged
+        warp = Warp(float(results.max()), _SOFT * float(scale))
         warped = warp(np.vstack([probed, np.interp(position * _PROBES, at, values)]))
         level, ends = warped[:, 3:].mean(axis=1), warp(results)
         slope = level - warped[:, :3].mean(axis=1)
@@ -109,7 +116,7 @@ class Forecaster:
         left = 1 - max(position, 0.0) / end if end > 0 else 0.0
         gain, width, freedom = _regress(np.column_stack([level, slope]), ends - level[:-1], ends.var(), left)
         floor = float(values[-1]) if self.takes_best else -math.inf
-        return Prospect(warp, float(level[-1] + gain), width, freedom, floor, left, len(peers))
+        return Prospect(warp, float(level[-1] + gain), width, freedom, floor, left, ends)
 
     def _path(self, curve: Curve) -> tuple[Array, Array]:
         """What its result would have been at each report."""

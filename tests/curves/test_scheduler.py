@@ -223,7 +223,7 @@ def test_a_trial_that_goes_back_to_its_checkpoint_has_one_curve(tmp_path):
 
 
 def test_a_misspelt_time_attr_fails_at_the_first_report():
-    with pytest.raises(ValueError, match="time_attr='epcoh'.*'epoch'"):
+    with pytest.raises(ValueError, match=r"time_attr='epcoh'.*'epoch'"):
         scheduled(lambda config: [{"score": 0.5, "epoch": 1}], 1, time_attr="epcoh")
 
 

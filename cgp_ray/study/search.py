@@ -169,7 +169,7 @@ class Search:
         self.optimizer.certifier.replay(old.evidence.points, trials)
         self.optimizer.aim, self.optimizer.budget = old.aim, old.budget
         if same_terms:
-            self.optimizer.rule.load(old.rule.state())
+            self.optimizer.load(old.state())
         self.evidence, self._watches, self._stalled = self.optimizer.evidence, {}, None
         return True
 

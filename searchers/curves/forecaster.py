@@ -29,6 +29,9 @@ _RIDGE = 0.3
 _PRIOR = 1.0  # the residual that is assumed before any is seen, in the results' spread over sqrt(n)
 _NEIGHBOURS = 1.0
 _SOFT = 1.0
+_OWN = 1.0
+_BEYOND = 2.0  # how far the regression is followed past the finished curves, in their standard deviations
+_DRIFT = 0.3  # the doubt for each unit of the way beyond that
 _FAR = 100.0  # values this many of the warp's scales from the best are all alike
 _WIDER = 1.3  # the errors of forecasts from one regression do not cancel, as the model takes them to
 
@@ -108,8 +111,9 @@ class Forecaster:
         drops = np.abs(results.max() - np.append(results[:12], probed[:12, -1]))
         drops = np.sort(drops[drops > 0])
         scale = min(drops[len(drops) // 2], 10 * drops[len(drops) // 4])  # even if most diverged
-        warp = Warp(float(results.max()), _SOFT * float(scale))
-        warped = warp(np.vstack([probed, np.interp(position * _PROBES, at, values)]))
+        own = np.interp(position * _PROBES, at, values)
+        warp = Warp(float(results.max()), _SOFT * float(max(scale, _OWN * (results.max() - own[-1]))))
+        warped = warp(np.vstack([probed, own]))
         level, ends = warped[:, 3:].mean(axis=1), warp(results)
         slope = level - warped[:, :3].mean(axis=1)
         end = float(np.median(self._spans[peers, 1]))
@@ -136,7 +140,9 @@ class Forecaster:
 def _regress(features: Array, gains: Array, variance: float, left: float) -> tuple[float, float, float]:
     """The gain at the last row of ``features`` from those at the others: its centre, width and freedom."""
     n = len(gains)
-    offsets = (features[:-1] - features[-1]) / np.sqrt(features[:-1].var(axis=0) + 1e-4 * variance + 1e-30)
+    known, units = features[:-1], np.sqrt(features[:-1].var(axis=0) + 1e-4 * variance + 1e-30)
+    here = np.clip(features[-1], known.min(axis=0) - _BEYOND * units, known.max(axis=0) + _BEYOND * units)
+    offsets, excess = (known - here) / units, np.linalg.norm(features[-1] - here)
     apart = np.sqrt((offsets**2).sum(axis=1))
     reach = np.sort(apart)[min(n - 1, int(3 + _NEIGHBOURS * math.sqrt(n)))] + 1e-9
     weights = 1 / (1 + (apart / reach) ** 2) ** 2
@@ -149,5 +155,5 @@ def _regress(features: Array, gains: Array, variance: float, left: float) -> tup
     residuals = gains - usual - centred @ slopes
     freedom = 1 + weights @ (1 - weights * (1 / total + ((centred @ inverse) * centred).sum(axis=1)))
     scatter = ((_PRIOR * left) ** 2 * variance / n + weights @ residuals**2) / freedom
-    width = math.sqrt(scatter * (1 + 1 / total + middle @ inverse @ middle))
+    width = math.sqrt(scatter * (1 + 1 / total + middle @ inverse @ middle) + (_DRIFT * excess) ** 2)
     return float(usual - middle @ slopes), max(width, 1e-12), float(freedom + 2)

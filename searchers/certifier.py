@@ -136,7 +136,7 @@ class Certifier:
         if self.contradiction(basis):
             estimate = None if claim.row is None else float(self.evidence.mean[claim.row])
             return Claim(basis, row=claim.row, estimate=estimate)
-        return claim
+        return claim if self.space.size > 1 else replace(claim, gap=math.inf)  # nothing was searched
 
     def footing(self, basis: str) -> str:
         """The basis whose intervals and slope a claim on ``basis`` uses."""
@@ -152,11 +152,11 @@ class Certifier:
 
     def meets(self, basis: str, epsilon: float) -> bool:
         """Whether the gap is within ``epsilon``. Far cheaper than ``claim`` while it is not."""
-        if self.contradiction(basis):
+        if self.contradiction(basis) or self.space.size == 1:
             return False
         if basis == MODEL:
             return not self._borrowed() and self.model_gap.meets(epsilon)
-        if self.space.size > 1 and basis == PROVEN and not self.assumptions.bounds_noise:
+        if basis == PROVEN and not self.assumptions.bounds_noise:
             return False
         if basis in self._met and self._met[basis].gap <= epsilon:
             return True

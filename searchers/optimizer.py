@@ -68,7 +68,7 @@ class Optimizer:
             point = self.rule.propose(Context(self.certifier, self.rng, self.aim, self.budget))
         if point is None:
             return None
-        point = np.array(point, dtype=float)
+        point = self.evidence.space.canonical(np.array(point, dtype=float))
         return self.certifier.start(point), point
 
     def tell(self, trial: int, value: float) -> None:

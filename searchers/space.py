@@ -112,7 +112,7 @@ class Space:
         for k, condition in self.conditions.items():
             self._check(k, condition)
             self.branching[condition.parent] = True
-        self.idle = self._nearest(np.where(self.categorical, 0.0, 0.5))
+        self.idle = self.rounded(np.where(self.categorical, 0.0, 0.5))
         self.size = math.prod(self._count(k) for k in range(self.dim) if k not in self.conditions)
         self._listed: Array | None = None
 
@@ -143,6 +143,15 @@ class Space:
             active[..., k] = active[..., condition.parent] & chosen
         return active
 
+    def active_within(self, low: Array, high: Array) -> Array:
+        """Which axes are active somewhere in each box. A box stands for the canonical forms of its points."""
+        active = np.ones(np.shape(low), dtype=bool)
+        for k, condition in self.conditions.items():
+            first, last = low[..., condition.parent, None], high[..., condition.parent, None]
+            chosen = ((first <= condition.categories) & (last >= condition.categories)).any(axis=-1)
+            active[..., k] = active[..., condition.parent] & chosen
+        return active
+
     def canonical(self, points: Array) -> Array:
         """``points`` with each coordinate that is not active at its constant."""
         return np.where(self.active(points), points, self.idle) if self.conditions else points
@@ -156,9 +165,10 @@ class Space:
 
     def snap(self, points: Array) -> Array:
         """The nearest points that can really be run."""
-        return self.canonical(self._nearest(points))
+        return self.canonical(self.rounded(points))
 
-    def _nearest(self, points: Array) -> Array:
+    def rounded(self, points: Array) -> Array:
+        """Each coordinate at the nearest that its axis has, whether or not it is active."""
         points = np.clip(points, self.low, self.high)
         points[..., self.categorical] = np.rint(points[..., self.categorical])
         for k, axis in self.integers:
@@ -185,16 +195,21 @@ class Space:
         drawn = self._drawn(rng.random((1, self.dim)))[0]
         return self.snap(np.where(np.isnan(partial), drawn, partial)) if np.isnan(partial).any() else partial
 
-    def perturb(self, rng: np.random.Generator, points: Array, step: Array | float) -> Array:
+    def perturb(
+        self, rng: np.random.Generator, points: Array, step: Array | float, *, in_branch: bool = False
+    ) -> Array:
         """Neighbours of ``points``: a Gaussian ``step`` on numeric axes, and a few discrete moves.
 
-        An axis that a move switches on has no value to stay near, so it is drawn afresh.
+        An axis that a move switches on has no value to stay near, so it is drawn afresh. With
+        ``in_branch``, no move does that.
         """
         moved = points + rng.standard_normal(points.shape) * step
         if self.continuous.all():
             return np.clip(moved, 0.0, 1.0)
         active = self.active(points)
         jump = rng.random(points.shape) < 1.0 / np.maximum(active.sum(axis=1, keepdims=True), 2)
+        if in_branch:
+            jump[:, self.branching] = False
         for k, axis in self.integers:  # a step shorter than a level would never move
             hop = jump[:, k] * rng.choice([-1.0, 1.0], len(points))
             moved[:, k] = axis.position(np.clip(axis.level(moved[:, k]) + hop, axis.first, axis.last))

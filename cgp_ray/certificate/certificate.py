@@ -14,6 +14,7 @@ from cgp_ray.certificate.figures import Figures
 from cgp_ray.certificate.file import FILE_NAME, KIND
 from cgp_ray.certificate.forecast import Forecast, forecast
 from cgp_ray.certificate.words.card import notebook_card
+from cgp_ray.certificate.words.notes import NOTHING_TO_SEARCH
 from cgp_ray.certificate.words.summary import summary
 from cgp_ray.certificate.workings import Workings
 from cgp_ray.legacy import pickles
@@ -66,8 +67,9 @@ class Certificate(Figures):
         """Whether ``config`` is in the active set: in the space, and not ruled out as the best."""
         if self._workings is None:
             return True
+        space = self._workings.record.problem.space
         try:
-            point = self._workings.record.problem.space.point(config)
+            point = space.point(space.config_in(config))
         except KeyError as error:
             raise ValueError(f"{error.args[0]} is missing. Give every parameter.") from None
         except ValueError:
@@ -165,4 +167,5 @@ def workings_of(certificate: Certificate) -> Workings | None:
 def remarks(c: Certificate) -> list[str]:
     """The notes, and why the target is not met."""
     open_gap = c.epsilon is not None and c.gap > c.epsilon and c.n_trials > 0
+    open_gap = open_gap and NOTHING_TO_SEARCH not in c.notes
     return [*c.notes, *([c.forecast().message] if open_gap else [])]

@@ -146,12 +146,17 @@ class Settings:
 
     def _slope(self, space: SearchSpace) -> Slope | None:
         slopes = self.lipschitz
-        if isinstance(slopes, dict) and set(slopes) == set(space.names):
-            return Slope(tuple(slopes[key] for key in space.names))
+        if isinstance(slopes, dict) and (each := space.by_dimension(slopes)) is not None:
+            return Slope(tuple(each))
         if isinstance(slopes, list) and len(slopes) == len(space.names):
             return Slope(tuple(slopes))
         if isinstance(slopes, (dict, list)):
-            raise ValueError(f"lipschitz must have one slope for each of {space.names}, not {slopes!r}.")
+            names = [
+                key
+                for k, key in enumerate(space.names)
+                if isinstance(slopes, list) or k not in space.branches
+            ]
+            raise ValueError(f"lipschitz must have one slope for each of {names}, not {slopes!r}.")
         return None if slopes is None else Slope(slopes)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from cgp_ray.space import domains
 from cgp_ray.space.dimensions import Dimension, below
 from cgp_ray.space.parameters import Choice
-from cgp_ray.space.paths import ABSENT, is_within, leaves, look_up, name, where
+from cgp_ray.space.paths import ABSENT, hollows, is_within, leaves, look_up, name, where
 from cgp_ray.space.values import is_blank, nearly, same
 
 
@@ -20,7 +20,7 @@ class _Fit:
 
     Attributes:
         left_out: parameters and constants that the config does not give.
-        loose: constants that it gives only nearly.
+        loose: constants that it gives only nearly, and empty entries that it adds or lacks.
     """
 
     coordinates: dict[int, float] = field(default_factory=dict)
@@ -119,12 +119,19 @@ class Locator:
                 if not (nearly(given, constant) or nearly(given, stand_in) or _may_be_copy(given, constant)):
                     raise _OtherBranch
                 fit.loose += 1
-        known = [name(path) for path, _ in places]
+        known, filled = [name(path) for path, _ in places], [name(path) for path in holes]
         for path, leaf in () if value is ABSENT else leaves(value, at):
-            if not is_blank(leaf) and not is_within(name(path), known):
+            if is_within(name(path), known):
+                continue
+            if not is_blank(leaf):
                 branch = self.branches[k][option]
                 raise ValueError(f"{where(path)} is given, but the branch {branch!r} has no such entry")
-        fit.loose += type(value) is not type(shown) and at not in holes
+            fit.loose += leaf is None
+        if value is ABSENT:  # flattening drops an empty dict, but not an empty list
+            fit.left_out += sum(not is_dict for _, is_dict in hollows(shown, at))
+        else:
+            fit.loose += sum(not is_within(key, filled) for key, _ in hollows(shown, at) ^ hollows(value, at))
+            fit.loose += type(value) is not type(shown) and at not in holes
         fit.add(self._all(children))
         return fit
 

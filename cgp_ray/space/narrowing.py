@@ -24,9 +24,7 @@ def ranges(space: SearchSpace, hull: Hull, *, tidy: bool = False) -> dict[str, R
 
     ``tidy`` rounds the ends outward to a few digits.
     """
-    return {
-        space.names[k]: _range(space, hull, k, tidy) for k in np.flatnonzero(hull.on(space.core)).tolist()
-    }
+    return {space.names[k]: _range(space, hull, k, tidy) for k in np.flatnonzero(hull.on()).tolist()}
 
 
 def _range(space: SearchSpace, hull: Hull, k: int, tidy: bool) -> Range:

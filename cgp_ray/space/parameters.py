@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from cgp_ray.space.paths import flattened
+from cgp_ray.space.paths import flattened, hollows
 from cgp_ray.space.values import from_json, is_blank, is_number, is_rounded, nearly, same, to_json, unboxed
 from cgp_ray.storage.files import Document
 from searchers.space import Category, Integer, Real
@@ -184,6 +184,9 @@ def category(values: Sequence[Any]) -> Category:
 def _is_flattened(value: Any, option: Any) -> bool:
     """Whether ``value`` holds the entries of ``option`` by name, and besides them only a table's blanks."""
     if not isinstance(value, dict) or not isinstance(option, (dict, list, tuple)):
+        return False
+    ours, theirs = hollows(option), hollows(value) - {("", True)}
+    if theirs - ours or not all(is_dict for _, is_dict in ours - theirs):  # flattening drops only empty dicts
         return False
     given, wanted = flattened(value), flattened(option)
     return all(key in given and nearly(given[key], each) for key, each in wanted.items()) and all(

@@ -38,6 +38,15 @@ def leaves(tree: Any, path: Path = ()) -> Iterator[tuple[Path, Any]]:
         yield path, tree
 
 
+def hollows(tree: Any, path: Path = ()) -> set[tuple[str, bool]]:
+    """The empty containers, which have no leaves: each one's name, and whether it is a dict."""
+    if not isinstance(tree, (dict, list, tuple)):
+        return set()
+    inner = tree.items() if isinstance(tree, dict) else enumerate(tree)
+    found = {each for key, branch in inner for each in hollows(branch, (*path, key))}
+    return found if tree else {(name(path), isinstance(tree, dict))}
+
+
 def fill(tree: Any, values: Mapping[Path, Any], path: Path = ()) -> Any:
     """A copy of the containers of ``tree``, with ``values`` at their paths, which may lie in one another."""
     tree = values.get(path, tree)

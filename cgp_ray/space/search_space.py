@@ -49,7 +49,7 @@ class SearchSpace:
         self.core = Space(axes, conditions)
         self.branches = {k: naming.branch_names(each) for k, each in tags.items()}
         self.names = naming.dimension_names(dimensions, self.branches)
-        later = [(path, leaf) for path, leaf in self._leaves() if domains.is_sampled_later(leaf)]
+        later = [(path, leaf) for path, leaf in self.all_leaves() if domains.is_sampled_later(leaf)]
         self.sampled_later = list(dict.fromkeys(path for path, _ in later))
         self._has_functions = any(domains.is_domain(leaf) for _, leaf in later)
 
@@ -113,6 +113,12 @@ class SearchSpace:
 
     # From a config.
 
+    def config_in(self, row: Mapping[Any, Any]) -> Mapping[Any, Any]:
+        """The "config/" columns, if ``row`` is a row of Tune's table of results. Otherwise ``row``."""
+        if not isinstance(row, Mapping) or any(str(key).split("/")[0] == "config" for key in self.shown):
+            return row
+        return {key[7:]: each for key, each in row.items() if str(key).startswith("config/")} or row
+
     def point(self, config: Mapping[Any, Any], *, partial: bool = False) -> Array:
         """The point of a config. With ``partial``, a parameter left out gets NaN.
 
@@ -163,6 +169,16 @@ class SearchSpace:
     def _plain_constants(self) -> list[tuple[Path, Any]]:
         return [(path, leaf) for path, leaf in leaves(self.shown) if isinstance(leaf, (int, float, str))]
 
+    def by_dimension(self, slopes: Mapping[str, float]) -> list[float] | None:
+        """The slope of each dimension, by its name or else its path. A choice of branches needs none."""
+        keys = [(own, name(path)) for own, path in zip(self.names, self.paths, strict=True)]
+        found = [
+            0.0 if k in self.branches else slopes.get(own, slopes.get(plain))
+            for k, (own, plain) in enumerate(keys)
+        ]
+        known = {key for pair in keys for key in pair}
+        return None if None in found or set(slopes) - known else [each or 0.0 for each in found]
+
     # Between runs.
 
     def standalone(self) -> SearchSpace:
@@ -178,14 +194,14 @@ class SearchSpace:
     @cached_property
     def has_stand_ins(self) -> bool:
         """Whether a config may hold a placeholder, or an object that a file could only name."""
-        return any(is_stand_in(leaf) for _, leaf in self._leaves())
+        return any(is_stand_in(leaf) for _, leaf in self.all_leaves())
 
-    def _leaves(self) -> list[tuple[Path, Any]]:
+    def all_leaves(self, *, shown: bool = False) -> list[tuple[Path, Any]]:
         """Of the template, and of every option."""
-        found = list(leaves(self.template))
-        for each in self.dimensions:
-            for option in each.parameter.options if isinstance(each.parameter, Choice) else ():
-                found += leaves(option, each.path)
+        found = list(leaves(self.shown if shown else self.template))
+        for path, each in zip(self.paths, self.parameters, strict=True):
+            for option in (each.shown if shown else each.options) if isinstance(each, Choice) else ():
+                found += leaves(option, path)
         return found
 
     def is_like(self, other: SearchSpace) -> bool:

@@ -92,7 +92,7 @@ def is_rounded(value: float, exact: float) -> bool:
 
 def nearly(given: Any, option: Any) -> bool:
     """Whether ``given`` is ``option``, perhaps after a trip through NumPy or a table."""
-    if same(given, option):
+    if same(given, option) or (option is None and is_blank(given)):
         return True
     if isinstance(option, (list, tuple)):
         items = given.tolist() if isinstance(given, np.ndarray) else given

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from cgp_ray.certificate.words import notes
+from cgp_ray.space.lookalikes import lookalikes
 from cgp_ray.space.paths import ABSENT
 from cgp_ray.space.search_space import SearchSpace, where
 from cgp_ray.study.door.readings import entry
@@ -15,12 +16,18 @@ from cgp_ray.study.search import Search, Verdict
 from searchers.claim import PROVEN
 from searchers.evidence.trials import CHANGED, CUT_OFF
 
+_MOST_LOOKALIKES = 10
+
 
 class Advice:
     def __init__(self) -> None:
         self._said: set[str] = set()
 
     def on_space(self, space: SearchSpace) -> None:
+        for each in lookalikes(space)[:_MOST_LOOKALIKES]:
+            self._once(f"lookalike {each.path}", notes.lookalike_warning(each))
+        if space.core.size == 1:
+            self._once("nothing", notes.NOTHING_TO_SEARCH)
         if space.sampled_later:
             self._once("sample_from", notes.sample_from_warning(map(where, space.sampled_later)))
 

@@ -7,7 +7,7 @@ import json
 import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -131,7 +131,7 @@ def locate(
     Since spaces get narrowed, an old trial that lies outside is no error. The second list says why each does.
     """
     located, outside = [], []
-    for each in given:
+    for each in (replace(entry, config=space.config_in(entry.config)) for entry in given):
         try:
             keys = [] if each.verdict else space.unknown_keys(each.config)
             if unknown := [key for key in keys if key != settings.seed_key]:

@@ -116,6 +116,8 @@ def _of_envelope(bounds: Bounds, claim: Claim, trials: int, *, can_learn: bool) 
     def by_cap(epsilon: float) -> float:
         return float(np.divide(doubt, epsilon - headroom) ** 2) if epsilon > headroom else math.inf
 
+    if math.isinf(claim.gap) and bounds.slope is not None:  # some branch has no result
+        return Outlook(UNEXPLORED, claim.gap, trials)
     if not coverable:
         return Outlook(NOISE if doubt > headroom else UNDECLARED, claim.gap, trials, by_cap)
     cause, by_cover = _cover(bounds, claim, doubt)
@@ -152,11 +154,15 @@ def _cover(bounds: Bounds, claim: Claim, doubt: float) -> tuple[str, Growth]:
     if claim.region is not None:
         slopes = slopes * np.where(claim.region[1] > claim.region[0], 1.0, 0.0)
 
+    own_axes = space.active(evidence.points[seen]) & ~space.branching
+
     def log_cost(slack: Array) -> Array:
         """The trials that it takes to know the whole space to within each ``slack``."""
         slack = np.maximum(slack, 1e-300)
         cells = np.clip(2 * slopes / slack[:, None], 1.0, space.sizes)
-        return np.log(cells).sum(axis=1) + 2 * np.log(np.maximum(1.5 * first_radius / slack, 1.0))
+        return np.log(cells).sum(axis=1, where=own_axes) + 2 * np.log(
+            np.maximum(1.5 * first_radius / slack, 1.0)
+        )
 
     def growth(epsilon: float) -> float:
         factors = np.exp(log_cost(shortfall + epsilon) - log_cost(shortfall + gap))

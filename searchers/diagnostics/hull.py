@@ -19,8 +19,12 @@ _PAD = 0.02  # added to each side of a box that was found by search
 
 @dataclass
 class Hull:
-    """``low..high`` on each axis, and for each categorical axis which of its categories are ``kept``."""
+    """``low..high`` on each axis, and for each categorical axis which of its categories are ``kept``.
 
+    A point or a box counts only on the axes that are active in it.
+    """
+
+    space: Space
     low: Array
     high: Array
     kept: dict[int, Array]
@@ -29,7 +33,7 @@ class Hull:
     def of(cls, space: Space, low: Array, high: Array) -> Hull:
         """The least hull of the boxes with these corners, one box a row."""
         kept = {int(k): np.zeros(int(space.sizes[k]), dtype=bool) for k in np.flatnonzero(space.categorical)}
-        hull = cls(np.full(space.dim, math.inf), np.full(space.dim, -math.inf), kept)
+        hull = cls(space, np.full(space.dim, math.inf), np.full(space.dim, -math.inf), kept)
         hull.add(low, high)
         return hull
 
@@ -38,16 +42,19 @@ class Hull:
         return cls.of(space, space.low[None], space.high[None])
 
     def add(self, low: Array, high: Array) -> None:
-        self.low = np.minimum(self.low, low.min(axis=0, initial=math.inf))
-        self.high = np.maximum(self.high, high.max(axis=0, initial=-math.inf))
+        active = self.space.active_within(low, high)
+        self.low = np.minimum(self.low, low.min(axis=0, initial=math.inf, where=active))
+        self.high = np.maximum(self.high, high.max(axis=0, initial=-math.inf, where=active))
         for k, kept in self.kept.items():
-            for first, last in set(zip(low[:, k].tolist(), high[:, k].tolist(), strict=True)):
+            for first, last in set(
+                zip(low[active[:, k], k].tolist(), high[active[:, k], k].tolist(), strict=True)
+            ):
                 kept[int(first) : int(last) + 1] = True
 
-    def on(self, space: Space) -> Array:
+    def on(self) -> Array:
         """Which axes are active in some branch that is kept."""
-        on = np.ones(space.dim, dtype=bool)
-        for k, condition in space.conditions.items():
+        on = np.ones(self.space.dim, dtype=bool)
+        for k, condition in self.space.conditions.items():
             on[k] = on[condition.parent] and self.kept[condition.parent][list(condition.categories)].any()
         return on
 
@@ -57,7 +64,7 @@ class Hull:
         for k, kept in self.kept.items():
             missing = np.append(0, np.cumsum(~kept))
             out[:, k] = missing[high[:, k].astype(int) + 1] > missing[low[:, k].astype(int)]
-        return out.max(axis=1, initial=0.0)
+        return out.max(axis=1, initial=0.0, where=self.space.active_within(low, high))
 
 
 def envelope_hull(envelope: Envelope, level: float, known: Array, work: int = 5 * WORK) -> Hull:
@@ -76,8 +83,10 @@ def envelope_hull(envelope: Envelope, level: float, known: Array, work: int = 5 
     if envelope.slope is None or len(envelope.points) == 0:
         return Hull.whole(space)
     rng = np.random.default_rng(0)
-    flat = np.broadcast_to(envelope.slope.value, space.dim) == 0  # never split, and U does not vary there
-    hull.add(np.where(flat, space.low, known), np.where(flat, space.high, known))
+    flat = (np.asarray(envelope.slope.value) == 0) & ~space.branching  # never split, as U does not vary there
+    hull.low[flat], hull.high[flat] = space.low[flat], space.high[flat]
+    for k in np.flatnonzero(flat & space.categorical).tolist():
+        hull.kept[k][:] = True
     points = _toward_faces(space, rng, space.sample(rng, 4 * _BATCH))
     low, high = space.low[None], space.high[None]
     left = Hull.of(space, known, known)
@@ -95,10 +104,11 @@ def envelope_hull(envelope: Envelope, level: float, known: Array, work: int = 5 
         low, high = np.vstack([low[rest], new_low]), np.vstack([high[rest], new_high])
         if len(low) == 0:
             break
-        points = np.where(rng.random(new_low.shape) < 0.5, new_low, new_high)
+        points = space.canonical(np.where(rng.random(new_low.shape) < 0.5, new_low, new_high))
         work -= 4 * len(top) * max(len(envelope.points), 100) * space.dim + 16 * low.size
     hull.add(low, high)
     return Hull(
+        space,
         np.minimum(hull.low, left.low),
         np.maximum(hull.high, left.high),
         {k: kept | left.kept[k] for k, kept in hull.kept.items()},
@@ -125,11 +135,13 @@ def searched_hull(space: Space, claim: Claim, tried: Array) -> Hull:
         points, margins = np.vstack([points, children]), np.append(margins, claim.margin(children))
     hull.add(points[margins >= 0], points[margins >= 0])
     pad = np.where(space.categorical | listed, 0.0, _PAD)
-    low, high = space.snap(np.array([hull.low - pad, hull.high + pad]))
-    return Hull(low, high, hull.kept)
+    low, high = space.rounded(np.array([hull.low - pad, hull.high + pad]))
+    return Hull(space, low, high, hull.kept)
 
 
 def _toward_faces(space: Space, rng: np.random.Generator, points: Array) -> Array:
     """``points`` with some numeric coordinates moved to an end of their axis."""
-    moved = (rng.random(points.shape) < 1 / max(space.dim, 2) ** 0.5) & ~space.categorical
+    moved = (
+        (rng.random(points.shape) < 1 / max(space.dim, 2) ** 0.5) & ~space.categorical & space.active(points)
+    )
     return np.where(moved, np.where(rng.random(points.shape) < 0.5, space.low, space.high), points)

@@ -98,9 +98,7 @@ class Bounds:
             return Claim(basis, region=region)
         lower, upper = float(self.lower[row]), float(self.upper[row])
         space = self.evidence.space
-        if space.size == 1:
-            gap, found = 0.0, Maximum(0.0)
-        elif math.isfinite(lower):
+        if math.isfinite(lower) and space.size > 1:  # one config has no rival to be near
             # Heights are measured from the lower bound, so that a large offset cannot round a gap away.
             rivals = self.rivals(row)
             steeper = self.slope.times(1 + _ULPS) if self.slope else None

@@ -82,7 +82,8 @@ class _Boxes:
         space, slope = self.envelope.space, self.envelope.slope
         assert slope is not None
         middles = (self.low + self.high) / 2
-        axis = (np.minimum(middles.std(axis=0), 0.5) * np.asarray(slope.value)).argmax()
+        spread = np.minimum(middles.std(axis=0), 0.5)
+        axis = np.where(space.branching & (spread > 0), math.inf, spread * np.asarray(slope.value)).argmax()
         halves = []
         for boxes in np.array_split(np.argsort(middles[:, axis], kind="stable"), 2):
             low, high, bounds = self.low[boxes], self.high[boxes], self.bounds[boxes]
@@ -152,11 +153,15 @@ def box_bounds(envelope: Envelope, low: Array, high: Array) -> Array:
 
 
 def split(space: Space, slope: Slope, low: Array, high: Array) -> tuple[Array, Array, Array]:
-    """Halve each box along the axis where U can vary most. Also says which boxes could not be split."""
+    """Halve each box along the axis where U can vary most. Also says which boxes could not be split.
+
+    No cone covers a box that spans branches, so that is split between them first.
+    """
     if space.dim == 0:
         return low[:0], high[:0], np.ones(len(low), dtype=bool)
     width = np.minimum(high - low, 1.0)
-    width = np.where(width > 1e-13, width, 0.0) * np.asarray(slope.value)
+    width = np.where(width > 1e-13, width, 0.0) * space.active_within(low, high)
+    width = np.where(space.branching & (width > 0), math.inf, width * np.asarray(slope.value))
     whole = width.max(axis=1) <= 0
     low, high, axes = low[~whole], high[~whole], width[~whole].argmax(axis=1)
     index = np.arange(len(low))

@@ -8,7 +8,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from cgp_ray.record.record import Problem
+from cgp_ray.space.lookalikes import Lookalike
 from cgp_ray.space.parameters import NORMAL_REACH, Choice
+from cgp_ray.space.paths import name, where
 from cgp_ray.space.search_space import SearchSpace
 from cgp_ray.space.values import label
 from searchers.certifier import Certifier
@@ -37,6 +39,10 @@ CHANGED_WARNING = (
     "A trial's config was changed while it ran, as population-based training does. Its result belongs to no "
     "one config, so it is not evidence."
 )
+NOTHING_TO_SEARCH = (
+    "The space has nothing to search: it holds one config, so there is no gap. Give some entry a domain, "
+    "such as tune.uniform(0, 1) or tune.choice([16, 32])."
+)
 STOPPED_ON_ANOTHER_GAP = (
     "The run was stopped when a gap met the target, but this one does not: it has another basis, or it "
     "counts later results."
@@ -46,8 +52,23 @@ STOPPED_ON_ANOTHER_GAP = (
 def sample_from_warning(keys: Iterable[str]) -> str:
     return (
         f"{', '.join(keys)}: sample_from is drawn anew for each trial and is not searched, so whatever it "
-        "changes at random counts as noise."
+        "changes at random counts as noise. To search a parameter that depends on another, use a "
+        "tune.choice of dicts."
     )
+
+
+def lookalike_warning(found: Lookalike) -> str:
+    return (
+        f"{where(found.path)} is {found.what}, which is not a Tune domain: it is not searched, and every "
+        f"trial gets it as it is. To search it, write {found.domain}."
+    )
+
+
+def unsearched(space: SearchSpace) -> list[str]:
+    if space.core.size == 1:
+        return [NOTHING_TO_SEARCH]
+    keys = ", ".join(map(name, space.sampled_later))
+    return [f"The gap is not over {keys}, which sample_from sets for each trial."] if keys else []
 
 
 def other_objective_warning(changed: Iterable[str]) -> str:

@@ -62,8 +62,8 @@ class Balanced:
         envelope = Envelope(evidence.space, evidence.points, heights, bounds.slope)
         failures = FailureMap.of(evidence) if self._turn % _PROBE_EVERY not in (1, _EDGE_TURN) else None
         peak = self._peak(context, envelope, failures, evidence.points[outlook.stalled])
-        if peak is None:
-            return None
+        if peak is None or envelope(peak[None])[0] == math.inf:  # in a branch that has no result yet
+            return peak
         if envelope(peak[None])[0] - level < _FINE * bounds.slope.across(evidence.space):
             peak = _finer_peak(context, envelope, peak, evidence.points[leader], failures)
         cones = envelope.cones(peak[None])[0]
@@ -95,7 +95,7 @@ class Balanced:
         evidence = context.certifier.evidence
 
         def score(points: Array) -> Array:
-            values = envelope(points)
+            values = np.minimum(envelope(points), np.finfo(float).max)
             if failures is not None:
                 values[failures.failing(points)] = -math.inf
             if evidence.space.size < math.inf or evidence.setbacks:
@@ -141,10 +141,13 @@ def _finer_peak(
     space, tried = envelope.space, envelope.points
     apart = distance(space, leader[None], tried)[0]
     rows = context.rng.choice(np.flatnonzero(apart <= max(apart.min(), 0.02)), 128)
-    points = space.perturb(context.rng, tried[rows], 0.5 * apart[rows, None])
+    points = space.perturb(context.rng, tried[rows], 0.5 * apart[rows, None], in_branch=True)
     best = np.argsort(-envelope(points), kind="stable")[:8].repeat(8)
     points = np.vstack(
-        [points[best], space.perturb(context.rng, points[best], 0.1 * apart[rows[best], None])]
+        [
+            points[best],
+            space.perturb(context.rng, points[best], 0.1 * apart[rows[best], None], in_branch=True),
+        ]
     )
     points = points[~is_spent(context, points)]
     points = np.vstack([peak, points if failures is None else points[~failures.failing(points)]])
@@ -269,6 +272,6 @@ def _around(
     """``point``, and others from which L d to it is about ``rise``."""
     per_axis = rise / (space.dim if isinstance(slope.value, tuple) else math.sqrt(space.dim))
     step = np.minimum(per_axis / np.maximum(np.asarray(slope.value), 1e-100), 0.4)
-    points = space.perturb(rng, np.tile(point, (count, 1)), step)
+    points = space.perturb(rng, np.tile(point, (count, 1)), step, in_branch=True)
     points[0] = point
     return points

@@ -42,7 +42,7 @@ class Peaks:
             fresh[: len(walls)] = np.where(
                 walls < 0.3, space.low, np.where(walls > 0.7, space.high, fresh[: len(walls)])
             )
-            points = np.vstack([known[:third], fresh, hints])
+            points = np.vstack([known[:third], space.canonical(fresh), hints])
             scores = score(points)
             parents = points[np.argsort(-scores, kind="stable")[: third // 3]].repeat(3, axis=0)
             children = space.perturb(rng, parents, 0.15 * 0.03 ** rng.random((len(parents), 1)))

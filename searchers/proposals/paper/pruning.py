@@ -94,7 +94,9 @@ class PaperPruning:
         if self.slope is None:
             if len(rows) < min(FIRST_POINTS, space.size) or np.ptp(means) == 0:
                 return
-            self.slope = Slope(terms.finite_difference(space, points, means))
+            if not (steepest := terms.finite_difference(space, points, means)):
+                return
+            self.slope = Slope(steepest)
         enough = evidence.count[rows] >= math.log(_budget(context) / evidence.assumptions.delta)
         sure = np.flatnonzero(enough | (radii == 0))[-_MOST_PAIRED:]
         while terms.violated(space, self.slope, points[sure], means[sure], radii[sure]):

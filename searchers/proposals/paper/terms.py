@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from searchers.proofs.envelope import Envelope
-from searchers.slope import Slope, distance
+from searchers.slope import Slope
 from searchers.space import Array, Space
 
 
@@ -29,9 +29,10 @@ def target_radius(noise: float, t: int, budget: int, delta: float) -> float:
 
 
 def score(envelope: Envelope, points: Array) -> Array:
-    """U_t(x) - L min_i d(x, x_i)."""
+    """U_t(x) - L min_i d(x, x_i). Infinite in a branch that has no point yet."""
     cones = envelope.cones(points)
-    return cones.min(axis=1) - (cones - envelope.heights).min(axis=1)
+    nearest = (cones - envelope.heights).min(axis=1)
+    return cones.min(axis=1) - np.where(np.isfinite(nearest), nearest, 0.0)
 
 
 def violated(space: Space, slope: Slope, points: Array, means: Array, radii: Array) -> bool:
@@ -43,7 +44,7 @@ def violated(space: Space, slope: Slope, points: Array, means: Array, radii: Arr
 
 def finite_difference(space: Space, points: Array, means: Array) -> float:
     """max |y_i - y_j| / d(x_i, x_j), and 0 with no pair."""
-    apart = distance(space, points, points)
+    apart = Slope(1.0).rise(space, points, points)
     return float((np.abs(means[:, None] - means)[apart > 0] / apart[apart > 0]).max(initial=0.0))
 
 

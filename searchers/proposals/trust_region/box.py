@@ -37,9 +37,11 @@ class Retired:
 
 
 def corners(space: Space, centre: Array, radius: float | Array) -> Region:
-    """The box within ``radius`` of ``centre`` on each numeric axis, with every category."""
-    low, high = space.snap(centre - radius), space.snap(centre + radius)
-    return np.where(space.categorical, space.low, low), np.where(space.categorical, space.high, high)
+    """The box within ``radius`` of ``centre`` on each numeric axis, with every category, in its branch."""
+    low = np.where(space.categorical, space.low, space.rounded(centre - radius))
+    high = np.where(space.categorical, space.high, space.rounded(centre + radius))
+    fixed = space.branching | ~space.active(centre)
+    return np.where(fixed, centre, low), np.where(fixed, centre, high)
 
 
 def is_ruled_out(certifier: Certifier, box: Region) -> bool:

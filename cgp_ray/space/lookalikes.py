@@ -1,0 +1,89 @@
+"""Constants that look meant to be searched. Any may be a real constant, so none is refused."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cgp_ray.space.paths import Path
+from cgp_ray.space.search_space import SearchSpace, is_stand_in
+from cgp_ray.space.values import is_number, unboxed
+
+# By module: whose search domains it holds.
+_LIBRARIES = {
+    "optuna.distributions": "Optuna",
+    "scipy.stats": "SciPy",
+    "hyperopt": "hyperopt",
+    "skopt.space": "scikit-optimize",
+    "ConfigSpace": "ConfigSpace",
+    "nevergrad.parametrization": "Nevergrad",
+    "ax.core.parameter": "Ax",
+    "flaml.tune.sample": "FLAML",
+    "syne_tune.config_space": "Syne Tune",
+}
+_ANY_DOMAIN = "tune.uniform, tune.loguniform, tune.randint or tune.choice"
+_MOST_ITEMS = 1000  # more than these are data
+# Keys under which a sequence is usual: "betas" and "input_shape", but not "num_layers" or "loss".
+_SEQUENCE_KEY = re.compile(r"(?!n_|num|max_|min_|(epochs|steps)$).*([^s]s|shape|hidden|range|list|schedule)$")
+
+
+@dataclass(frozen=True)
+class Lookalike:
+    """What lies at ``path``, in words, and the ``domain`` to write in its place."""
+
+    path: Path
+    what: str
+    domain: str
+
+
+def lookalikes(space: SearchSpace) -> list[Lookalike]:
+    """Beside real domains, a sequence counts only if neither its key nor its items speak against that."""
+    found = {each.path: each for each in _sequences(space.shown, (), set(space.paths), space.core.size == 1)}
+    for path, leaf in space.all_leaves(shown=True):
+        module = type(leaf).__module__ + "."
+        if library := next((name for key, name in _LIBRARIES.items() if module.startswith(key + ".")), None):
+            found[path] = Lookalike(
+                path, f"a distribution from {library} ({type(leaf).__name__})", _ANY_DOMAIN
+            )
+    return list(found.values())
+
+
+def _sequences(tree: dict[Any, Any], at: Path, holes: set[Path], every: bool) -> Iterator[Lookalike]:
+    for key, value in tree.items():
+        path = (*at, key)
+        if isinstance(value, dict):
+            yield from _sequences(value, path, holes, every)
+        elif (items := _items(value)) and not any(hole[: len(path)] == path for hole in holes):
+            plain = all(each is None or isinstance(each, (int, float, str)) for each in items)
+            if every or (plain and len(set(items)) == len(items) > 1 and not _SEQUENCE_KEY.match(str(key))):
+                kind = "an array" if isinstance(value, np.ndarray) else f"a {type(value).__name__}"
+                yield Lookalike(path, f"{kind}, {value!r:.60}", _domain_for(value, items))
+
+
+def _items(value: Any) -> list[Any]:
+    sequence = isinstance(value, (list, tuple, range, set)) or (
+        isinstance(value, np.ndarray) and value.ndim == 1
+    )
+    return (
+        [unboxed(each) for each in value]
+        if sequence and len(value) <= _MOST_ITEMS and not is_stand_in(value)
+        else []
+    )
+
+
+def _domain_for(value: Any, items: list[Any]) -> str:
+    if isinstance(value, range) and value.step == 1:
+        return f"tune.randint({value.start}, {value.stop})"
+    choice = f"tune.choice({items!r})" if len(repr(items)) <= 80 else "tune.choice([...])"
+    low, high, *rest = [*items, None]
+    if not (is_number(low) and is_number(high) and low < high) or any(map(is_number, rest)):
+        return choice
+    if isinstance(low, int) and isinstance(high, int) and high > low + 1:
+        between = f"tune.randint({low}, {high + 1})"
+    else:
+        between = f"tune.{'loguniform' if 0 < 100 * low <= high else 'uniform'}({low!r}, {high!r})"
+    return between if len(items) > 2 else f"{between} or {choice}"

@@ -10,7 +10,7 @@ from typing import Any
 from cgp_ray.space import domains
 from cgp_ray.space.dimensions import Dimension, below
 from cgp_ray.space.parameters import Choice
-from cgp_ray.space.paths import ABSENT, hollows, is_within, leaves, look_up, name, where
+from cgp_ray.space.paths import ABSENT, hollows, is_within, leaves, look_up, name, vanishes, where
 from cgp_ray.space.values import is_blank, nearly, same
 
 
@@ -63,12 +63,14 @@ class Locator:
             return _Fit(self._open(k), left_out=1)
         if k in self.branches:
             return self._branch(k, value)
+        if value is ABSENT:
+            options = parameter.shown if isinstance(parameter, Choice) else []
+            if empty := [index for index, each in enumerate(options) if vanishes(each)]:
+                return _Fit({k: float(empty[0])})
+            raise KeyError(where(path))
         try:
-            # Flattening drops an empty dict, which may be an option.
-            return _Fit({k: parameter.position({} if value is ABSENT else value)})
+            return _Fit({k: parameter.position(value)})
         except ValueError as error:
-            if value is ABSENT:
-                raise KeyError(where(path)) from None
             raise ValueError(f"{where(path)} {error}") from None
 
     def _open(self, k: int) -> dict[int, float]:
@@ -127,8 +129,8 @@ class Locator:
                 branch = self.branches[k][option]
                 raise ValueError(f"{where(path)} is given, but the branch {branch!r} has no such entry")
             fit.loose += leaf is None
-        if value is ABSENT:  # flattening drops an empty dict, but not an empty list
-            fit.left_out += sum(not is_dict for _, is_dict in hollows(shown, at))
+        if value is ABSENT:
+            fit.left_out += not (places or vanishes(shown))
         else:
             fit.loose += sum(not is_within(key, filled) for key, _ in hollows(shown, at) ^ hollows(value, at))
             fit.loose += type(value) is not type(shown) and at not in holes

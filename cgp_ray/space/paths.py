@@ -47,6 +47,11 @@ def hollows(tree: Any, path: Path = ()) -> set[tuple[str, bool]]:
     return found if tree else {(name(path), isinstance(tree, dict))}
 
 
+def vanishes(tree: Any) -> bool:
+    """Whether flattening leaves nothing of ``tree``, as it does of an empty dict."""
+    return isinstance(tree, dict) and all(map(vanishes, tree.values()))
+
+
 def fill(tree: Any, values: Mapping[Path, Any], path: Path = ()) -> Any:
     """A copy of the containers of ``tree``, with ``values`` at their paths, which may lie in one another."""
     tree = values.get(path, tree)

@@ -139,6 +139,7 @@ def resolved(tree):
     return 7 if isinstance(tree, sample.Domain) else tree
 
 
+@pytest.mark.filterwarnings("ignore:.*(not a Tune domain|nothing to search)")
 @given(trees)
 def test_any_nesting_keeps_its_shape_and_constants_through_a_restore(tmp_path_factory, tree):
     path = tmp_path_factory.getbasetemp() / "nested.json"

@@ -106,12 +106,22 @@ class CGPSearcher(Searcher):
         if run:
             self._run_key = run.key
             run.free_limiters()
-            run.after_resume(self._resumed)
+            run.mend_snapshot()
         self._running()
         return True
 
+    def set_max_concurrency(self, max_concurrent: int) -> bool:
+        """Leave that to the limiter. Where Tune has no config, this is its only call before it resumes."""
+        if run := TuneRun.of(self):
+            run.mend_snapshot()
+        return False
+
     def suggest(self, trial_id: str) -> Config | str | None:  # type: ignore[override]
         run = self._join(TuneRun.of(self))
+        if run and run.starts_afresh() and not self._failed_resume:
+            self._resumed(run.resume_without_table(self.restore_from_dir))
+            if self._study.experiment.out_of_trials:
+                return Searcher.FINISHED
         answer = self._running().ask(str(trial_id), run.unfinished() if run else None)
         if isinstance(answer, Pause):
             return Searcher.FINISHED if answer is Pause.FOR_GOOD else None
@@ -177,7 +187,9 @@ class CGPSearcher(Searcher):
         """Load the newest state in an experiment's folder, which may be a URI."""
         run = TuneRun.of(self)
         try:
-            self._join(run)
+            if run:
+                self._join(run)
+                run.after_resume(self._resumed)
             found = places.matching(checkpoint_dir, self.CKPT_FILE_TMPL.format("*"))
             # A kill can leave the newest empty or absent. Tune's own table then makes up for what is lost.
             if whole := [path for path, size in found if size or not run]:
@@ -218,6 +230,7 @@ class CGPSearcher(Searcher):
         study = self._running()
         study.experiment.budget = resumed.budget
         study.catch_up(resumed.trials)
+        resumed.count(study.experiment.suggested)
         if not study.experiment.out_of_trials and study.try_again():
             resumed.reopen()
 

@@ -9,24 +9,28 @@ works as it does when driven by hand.
 from __future__ import annotations
 
 import inspect
+import json
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pyarrow.fs
+from ray import cloudpickle
 from ray.tune import ExperimentAnalysis, ResultGrid
 from ray.tune.experiment import Trial
 from ray.tune.schedulers import FIFOScheduler
-from ray.tune.search import ConcurrencyLimiter
+from ray.tune.search import ConcurrencyLimiter, Searcher, SearchGenerator
 from ray.tune.stopper import MaximumIterationStopper, TrialPlateauStopper
 
 from cgp_ray.space.placeholders import OBJECT
+from cgp_ray.storage import places, torn
 from cgp_ray.study.door.readings import ITERATION
 from cgp_ray.study.door.tune_trial import TuneTrial
 
 _NAMES = ("all_start", "experiments", "metric", "mode", "placeholder_resolvers", "search_alg")
+_TABLE, _GENERATOR = "experiment_state-{}.json", "search_gen_state-{}.json"
+_CALLBACKS = "callback-states-{}.pkl"
 
 
 class TuneRun:
@@ -44,13 +48,8 @@ class TuneRun:
 
     @classmethod
     def current(cls) -> TuneRun | None:
-        frame = inspect.currentframe()
-        while frame is not None:
-            if frame.f_code.co_name == "run" and frame.f_globals.get("__name__") == "ray.tune.tune":
-                names = frame.f_locals
-                return cls(names) if all(name in names for name in _NAMES) else None
-            frame = frame.f_back
-        return None
+        names = _locals_of("ray.tune.tune", "run")
+        return cls(names) if all(name in names for name in _NAMES) else None
 
     @classmethod
     def of(cls, searcher: object) -> TuneRun | None:
@@ -106,27 +105,49 @@ class TuneRun:
                 limits.append(("done", 1))  # nothing else stops a trial, so each has converged
         return {key: min(bound for each, bound in limits if each == key) for key, _ in limits}
 
+    def mend_snapshot(self) -> None:
+        """Before a resume, deal with files that a kill cut short. At any of them Tune would start afresh."""
+        experiment = self._names["experiments"][0]
+        if not self._resumes or "runner" in self._names or _controller_in_resume():
+            return
+        filesystem, folder = experiment.storage.storage_filesystem, self.folder
+        table = torn.newest_whole(filesystem, folder, _TABLE.format("*"), json.loads)
+        torn.newest_whole(filesystem, folder, _CALLBACKS.format("*"), torn.read_pickle)
+        if not torn.newest_whole(filesystem, folder, _GENERATOR.format("*"), torn.read_pickle) and table:
+            # Without one Tune restores no searcher, and asks for no trial. ``Resumed`` corrects the count.
+            generator = SearchGenerator(Searcher())
+            generator.add_configurations([experiment])
+            name = _GENERATOR.format(table.removeprefix("experiment_state-").removesuffix(".json"))
+            places.write_to(filesystem, f"{folder}/{name}", cloudpickle.dumps(generator.get_state()))
+
     def after_resume(self, then: Callable[[Resumed], None]) -> None:
-        """If this run resumes another, call ``then`` once its trials are back and before any runs.
+        """While Tune restores the searcher: call ``then`` once the trials are back and before any runs."""
+        if (controller := _controller_in_resume()) is None:
+            return
+        chain = self._chain
 
-        Tune has no such hook. But it always asks the search algorithm for a checkpoint as it resumes.
-        """
-        generator, chain = self._chain[0], self._chain
-
-        def requeue(controller: Any, *arguments: Any) -> None:
+        def requeue(*arguments: Any) -> None:
             del controller._requeue_restored_trials
             controller._requeue_restored_trials(*arguments)
-            then(Resumed(controller.get_trials(), chain))
+            then(Resumed(controller, chain))
 
-        def has_checkpoint(folder: str) -> bool:
-            del generator.has_checkpoint
-            controller: Any = sys._getframe(1).f_locals.get("self")
-            if hasattr(controller, "_requeue_restored_trials"):
-                controller._requeue_restored_trials = partial(requeue, controller)
-            return bool(generator.has_checkpoint(folder))
+        controller._requeue_restored_trials = requeue
 
-        if "runner" not in self._names:
-            generator.has_checkpoint = has_checkpoint
+    def starts_afresh(self) -> bool:
+        """Whether this run was to resume another, found no table of trials, and has yet to make a trial."""
+        runner = self._names.get("runner")
+        return bool(self._resumes and runner and not runner.resumed and not runner.get_trials())
+
+    def resume_without_table(self, restore: Callable[[str], None]) -> Resumed:
+        """Have ``restore`` read the folder of the stored states, which Tune has passed over."""
+        runner = self._names["runner"]
+        runner._checkpoint_manager.sync_down_experiment_state()
+        restore(runner._storage.experiment_driver_staging_path)
+        return Resumed(runner, self._chain)
+
+    @property
+    def _resumes(self) -> bool:
+        return bool(self._names.get("resume") or self._names.get("resume_config"))
 
     def free_limiters(self) -> None:
         """Give back the slots of trials that will never end. A limiter full of them never calls us again."""
@@ -136,18 +157,51 @@ class TuneRun:
 class Resumed:
     """An experiment that Tune has just restored, its search algorithm brought in line with its trials."""
 
-    def __init__(self, trials: list[Trial], chain: list[Any]) -> None:
-        self.trials = [_plain(each) for each in sorted(trials, key=_number_in_experiment)]
+    def __init__(self, controller: Any, chain: list[Any]) -> None:
+        self.trials = [_plain(each) for each in sorted(controller.get_trials(), key=_number_in_experiment)]
+        if not all(each.ended for each in self.trials):
+            # So Tune was killed, and did not itself kill those that ended. Yet one may not be marked done:
+            # a snapshot between a function's last report and its return fixes that report for good.
+            self.trials = [
+                replace(each, last_result={**each.last_result, "done": True})
+                if each.ended and ITERATION in each.last_result
+                else each
+                for each in self.trials
+            ]
         self._generator = chain[0]
         state = self._generator.get_state()
+        if tuner := _locals_of("ray.tune.impl.tuner_internal", "_fit_resume").get("self"):
+            wanted = tuner._tune_config.num_samples  # which it does not pass on
+            state["total_samples"] = sys.maxsize if wanted == -1 else wanted
         self.budget: int | None = state["total_samples"] if state["total_samples"] < sys.maxsize else None
-        self._generator.set_state({**state, "counter": len(trials)})
+        # Tune would store new trials where the experiment was before it was moved.
+        state["experiment"].storage = state["experiment"].spec["storage"] = controller._storage
+        self._generator.set_state(state)
         # A limiter drops the result of a trial that it does not know, and waits for ever on one that is lost.
         _fill_limiters(chain, {each.trial_id for each in self.trials if not each.ended})
+
+    def count(self, spent: int) -> None:
+        """Say how much of the budget is gone."""
+        self._generator.set_state({**self._generator.get_state(), "counter": spent})
 
     def reopen(self) -> None:
         """Have Tune ask for trials again, though the searcher had finished."""
         self._generator.set_state({**self._generator.get_state(), "finished": False})
+
+
+def _locals_of(module: str, function: str) -> Mapping[str, Any]:
+    """Those of the innermost call that the caller is inside, or none."""
+    frame = inspect.currentframe()
+    while frame is not None:
+        if frame.f_code.co_name == function and frame.f_globals.get("__name__") == module:
+            return frame.f_locals
+        frame = frame.f_back
+    return {}
+
+
+def _controller_in_resume() -> Any:
+    controller = _locals_of("ray.tune.execution.tune_controller", "resume").get("self")
+    return controller if hasattr(controller, "_requeue_restored_trials") else None
 
 
 def _fill_limiters(chain: list[Any], live: set[str]) -> None:

@@ -147,8 +147,11 @@ class Study:
 
     def catch_up(self, table: Sequence[TuneTrial]) -> None:
         """After a resume, agree with the trials that Tune has kept."""
-        self._door.catch_up(self.ready(), table)
-        self.experiment.suggested = len(table)
+        search = self.ready()
+        lost = set(search.evidence.running) - search.numbers_of(each.trial_id for each in table)
+        self._door.catch_up(search, table)
+        # A trial that ended has been paid for, even if the table has lost it.
+        self.experiment.suggested = max(len(table), self.experiment.suggested - len(lost))
 
     def try_again(self) -> bool:
         """Forget an experiment in which every trial failed. That tells of a bug, not of the configs."""

@@ -39,6 +39,8 @@ def judge_table(trials: Sequence[TuneTrial], goal: Goal) -> list[Verdict]:
     settings = goal.settings
     longest = max((iteration_of(each.last_result) or 0 for each in trials), default=0)
     origin = RERUN if any(each.retried for each in trials) else GIVEN
+    # A stored table may not show that a trial was done. One report is all there is only if another shows it.
+    least = 1 if any(each.last_result.get("done") for each in trials) else 2
     verdicts = []
     for trial in trials:
         result, length = trial.last_result, iteration_of(trial.last_result)
@@ -49,7 +51,7 @@ def judge_table(trials: Sequence[TuneTrial], goal: Goal) -> list[Verdict]:
             reading = Reading("failed")
         elif trial.perturbed:
             reading = Reading(CHANGED)
-        elif not trial.ended or not (result.get("done") or (whole and (length or 0) > 1)):
+        elif not trial.ended or not (result.get("done") or (whole and (length or 0) >= least)):
             reading = Reading(ABANDONED)
         else:
             reading = _score(trial, goal) if whole else Reading(CUT_OFF)

@@ -30,6 +30,7 @@ _PRIOR = 1.0  # the residual that is assumed before any is seen, in the results'
 _NEIGHBOURS = 1.0
 _SOFT = 1.0
 _OWN = 1.0
+_TRUST = 4.0  # the odds, before any curve is seen, that early values say something
 _BEYOND = 2.0  # how far the regression is followed past the finished curves, in their standard deviations
 _DRIFT = 0.3  # the doubt for each unit of the way beyond that
 _FAR = 100.0  # values this many of the warp's scales from the best are all alike
@@ -58,6 +59,7 @@ class Prospect:
     Attributes:
         left: the share of the trial that is still to run.
         peers: the results of the finished curves behind it, warped.
+        telling: the chance that curves at this point say anything of their results.
     """
 
     warp: Warp
@@ -67,11 +69,13 @@ class Prospect:
     floor: float
     left: float
     peers: Array
+    telling: float
 
     def chance_above(self, bar: float) -> float:
         if self.floor >= bar:
             return 1.0
-        return float(stdtr(self.freedom, (self.centre - self.warp(bar)) / self.width))
+        chance = float(stdtr(self.freedom, (self.centre - self.warp(bar)) / self.width))
+        return self.telling * chance + (1 - self.telling) * self.usual_chance_above(bar)
 
     def usual_chance_above(self, bar: float) -> float:
         """That of a trial which has shown nothing yet."""
@@ -118,9 +122,12 @@ class Forecaster:
         slope = level - warped[:, :3].mean(axis=1)
         end = float(np.median(self._spans[peers, 1]))
         left = 1 - max(position, 0.0) / end if end > 0 else 0.0
-        gain, width, freedom = _regress(np.column_stack([level, slope]), ends - level[:-1], ends.var(), left)
+        features = np.column_stack([level, slope])
+        gain, width, freedom = _regress(features, ends - level[:-1], ends.var(), left)
         floor = float(values[-1]) if self.takes_best else -math.inf
-        return Prospect(warp, float(level[-1] + gain), width, freedom, floor, left, ends)
+        return Prospect(
+            warp, float(level[-1] + gain), width, freedom, floor, left, ends, _telling(features[:-1], ends)
+        )
 
     def _path(self, curve: Curve) -> tuple[Array, Array]:
         """What its result would have been at each report."""
@@ -135,6 +142,15 @@ class Forecaster:
             probes = position * _PROBES
             self._probed[position] = peers, np.array([np.interp(probes, *self._paths[i]) for i in peers])
         return self._probed[position]
+
+
+def _telling(features: Array, ends: Array) -> float:
+    """The chance that ``ends`` depend on ``features``, by a linear model's Bayes factor under Zellner's prior."""
+    n, centred, deviations = len(ends), features - features.mean(axis=0), ends - ends.mean()
+    slopes, _, rank, _ = np.linalg.lstsq(centred, deviations, rcond=1e-9)
+    unexplained = float(((deviations - centred @ slopes) ** 2).sum() / (deviations**2).sum())
+    log_factor = ((n - 1 - rank) * math.log1p(n) - (n - 1) * math.log1p(n * unexplained)) / 2
+    return 1 / (1 + math.exp(-log_factor) / _TRUST)
 
 
 def _regress(features: Array, gains: Array, variance: float, left: float) -> tuple[float, float, float]:

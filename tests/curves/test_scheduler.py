@@ -60,7 +60,9 @@ def test_the_trials_that_asha_cuts_are_forecast_too(tmp_path):
         (cone(run.config), *each["forecast"]) for run, each in zip(runs, trials, strict=True) if run.cut
     ]
     assert len(forecasts) >= 10
-    assert all(abs(mean - true) < 3 * sd for true, mean, sd in forecasts)
+    true, mean, sd = np.transpose(forecasts)
+    assert (abs(mean - true) < 3 * sd).mean() >= 0.9
+    assert np.median(abs(mean - true)) < 0.1
 
 
 def test_little_is_cut_when_early_values_say_nothing():

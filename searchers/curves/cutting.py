@@ -15,9 +15,9 @@ from searchers.optimizer import Optimizer
 from searchers.slope import distance
 
 _FEWEST = 4  # finished curves before any cut
-_CHANCE = 0.15  # of passing the bar, under which a trial is hopeless
-_ODDS = 0.6  # and of a new trial's chance, so that a curve which says nothing is never the cause
-_MARGIN = 0.25  # of epsilon: a smaller gain is not worth a trial
+_CHANCE = 1.5  # a trial is hopeless if its chance of passing the bar is under this times its share done
+_ODDS = 0.6  # and under this times a new trial's chance, so that a curve which says nothing is never the cause
+_MARGIN = 0.1  # of epsilon: a smaller gain is not worth a trial
 _LEAST_LEFT = 0.25  # of a trial. With less, its result and its curve are worth the rest.
 _PACE = 1.3  # a trial is judged each time that its reports have grown by this factor
 _CUTS_PER_SPARED = 4  # k trials are spared by the time of this times k squared cuts
@@ -35,7 +35,9 @@ def is_hopeless(curve: Curve, forecaster: Forecaster, evidence: Evidence, epsilo
     if len(prospect.peers) < _FEWEST or prospect.left < _LEAST_LEFT:
         return False
     bar = _bar(evidence) + _MARGIN * epsilon
-    return prospect.chance_above(bar) < min(_CHANCE, _ODDS * prospect.usual_chance_above(bar))
+    # Early on, another look is cheap and sharpens the forecast much.
+    least = min(_CHANCE * (1 - prospect.left), _ODDS * prospect.usual_chance_above(bar))
+    return prospect.chance_above(bar) < least
 
 
 def is_needed(optimizer: Optimizer, number: int, epsilon: float) -> bool:

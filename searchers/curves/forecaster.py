@@ -29,10 +29,10 @@ _RIDGE = 0.3
 _PRIOR = 1.0  # the residual that is assumed before any is seen, in the results' spread over sqrt(n)
 _NEIGHBOURS = 1.0
 _SOFT = 1.0
-_OWN = 1.0
+_OWN = 2.0
 _TRUST = 4.0  # the odds, before any curve is seen, that early values say something
-_BEYOND = 2.0  # how far the regression is followed past the finished curves, in their standard deviations
-_DRIFT = 0.3  # the doubt for each unit of the way beyond that
+_BEYOND = 4.0  # how far the regression is followed past the finished curves, in their standard deviations
+_DRIFT = 0.5  # the doubt for each unit of the way beyond that
 _FAR = 100.0  # values this many of the warp's scales from the best are all alike
 _WIDER = 1.3  # the errors of forecasts from one regression do not cancel, as the model takes them to
 
@@ -145,7 +145,7 @@ class Forecaster:
 
 
 def _telling(features: Array, ends: Array) -> float:
-    """The chance that ``ends`` depend on ``features``, by a linear model's Bayes factor under Zellner's prior."""
+    """The chance that ``ends`` depend on ``features``: a linear Bayes factor, under Zellner's g-prior."""
     n, centred, deviations = len(ends), features - features.mean(axis=0), ends - ends.mean()
     slopes, _, rank, _ = np.linalg.lstsq(centred, deviations, rcond=1e-9)
     unexplained = float(((deviations - centred @ slopes) ** 2).sum() / (deviations**2).sum())

@@ -100,6 +100,7 @@ class CGPSearcher(Searcher):
         run = TuneRun.of(self)
         if run:
             spec = {**spec, "stop": run.criteria(), "time_attr": run.time_attr}
+            spec["only_rays_stoppers"] = run.has_only_rays_stoppers
         if not self._study.begin(metric, mode, config, spec, tune_internals.objects_behind_placeholders()):
             return False
         self._failed_resume = None

@@ -91,6 +91,11 @@ class TuneRun:
         scheduler = self._names.get("scheduler")
         return getattr(getattr(scheduler, "_base_scheduler", scheduler), "_time_attr", None)
 
+    @property
+    def has_only_rays_stoppers(self) -> bool:
+        stoppers = _stoppers(self._names["experiments"][0].stopper)
+        return all(each is None or type(each).__module__.startswith("ray.") for each in stoppers)
+
     def criteria(self) -> dict[str, Any]:
         """What ends a trial that was not cut short: ``stop={...}``, and limits of stoppers and schedulers."""
         scheduler = self._names.get("scheduler")

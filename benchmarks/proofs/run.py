@@ -1,6 +1,6 @@
 """How often a `proven` certificate is wrong, how many trials a proof takes, and what a proposal costs.
 
-python -m benchmarks.proofs [validity] [trials] [cost]
+python -m benchmarks.proofs [validity] [ways] [trials] [cost]
 """
 
 import argparse
@@ -16,6 +16,7 @@ import numpy as np
 
 from benchmarks.harness.store import DEFAULT_FOLDER, Job, Record, Store, run_jobs
 from benchmarks.proofs.validity import WORKERS, validity_run
+from benchmarks.proofs.ways_in import WAYS, way_in_run
 from benchmarks.tasks.functions import FUNCTIONS
 from searchers.claim import PROVEN
 from searchers.evidence.assumptions import Assumptions
@@ -129,6 +130,29 @@ def _validity(store: Store, options: argparse.Namespace) -> tuple[list[str], boo
     return lines, sum(run["wrong"] for run in honest) <= DELTA * len(honest)
 
 
+def _ways(store: Store, options: argparse.Namespace) -> tuple[list[str], bool]:
+    def runs(way: str, count: int, control: bool) -> list[Record]:
+        folder = f"proofs/{'open' if control else 'door'}/{way.replace(' ', '-')}"
+        run = partial(way_in_run, way, delta=DELTA, control=control)
+        seeds = range(_FIRST_SEED, _FIRST_SEED + count)
+        return _records(store, [Job(f"{folder}/{s}", partial(run, s)) for s in seeds], options.processes)
+
+    lines = [
+        "| way in | runs | proven | median trials | wrong | wrong with the door open |",
+        "| --- " * 6 + "|",
+    ]
+    passed = True
+    for way in WAYS:
+        honest, control = runs(way, options.way_runs, False), runs(way, max(options.way_runs // 12, 4), True)
+        wrong, proven = (sum(run[key] for run in honest) for key in ("wrong", "proven"))
+        fooled, trials = sum(run["wrong"] for run in control), median(run["trials"] for run in honest)
+        lines.append(
+            f"| {way} | {len(honest)} | {proven} | {trials:.0f} | {wrong} | {fooled} of {len(control)} |"
+        )
+        passed &= wrong <= DELTA * len(honest) and (way == "delays" or fooled > DELTA * len(control))
+    return lines, passed
+
+
 def _trials(store: Store, options: argparse.Namespace) -> tuple[list[str], bool]:
     lines, passed = ["| case | median trials | quartiles | floor |", "| --- " * 4 + "|"], True
     seeds = range(_FIRST_SEED, _FIRST_SEED + options.seeds)
@@ -153,10 +177,11 @@ def _cost(store: Store, options: argparse.Namespace) -> tuple[list[str], bool]:
 
 
 def main() -> None:
-    parts = {"validity": _validity, "trials": _trials, "cost": _cost}
+    parts = {"validity": _validity, "ways": _ways, "trials": _trials, "cost": _cost}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.proofs", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--runs", type=int, default=504, help="runs in the validity study")
+    parser.add_argument("--way-runs", type=int, default=250, help="runs for each way in")
     parser.add_argument("--seeds", type=int, default=21, help="seeds for each count of trials")
     parser.add_argument("--processes", type=int, default=1)
     parser.add_argument(

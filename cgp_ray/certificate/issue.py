@@ -55,6 +55,7 @@ def _notes(problem: Problem, certifier: Certifier, claim: Claim) -> list[str]:
     if math.isinf(claim.gap) and evidence.n_results >= _FLAT and evidence.extremes[0] == evidence.extremes[1]:
         said.append(notes.all_equal(evidence.n_results))
     said += notes.provenance(evidence, proving=basis == PROVEN)
+    said += [] if claim.row is None else notes.best_config_failed(evidence, claim.row)
     said += [*notes.unsearched(problem.space), *notes.normal_ranges(problem.space)]
     if basis == MODEL:
         failures = FailureMap.of(evidence)

@@ -133,7 +133,7 @@ def _forecast(data: Document, at: str, sign: float) -> Forecast | None:
 
 
 def _provenance(data: Document, at: str) -> Provenance:
-    origin, length, capped, precision, foreign = (data.get(key, each) for key, each in vars(PLAIN).items())
+    origin, length, capped, precision, *words = (data.get(key, each) for key, each in vars(PLAIN).items())
     one_of(f"{at}.origin", origin, ORIGINS)
     if origin == GIVEN and data["ended"] != data["started"] + 1:
         raise ValueError(f"{at} was given, so it must end as it starts")
@@ -142,7 +142,7 @@ def _provenance(data: Document, at: str) -> Provenance:
         None if length is None else number(f"{at}.length", length, "0 or more"),
         bool(capped),
         number(f"{at}.precision", precision, "a share", 0, 1),
-        None if foreign is None else str(foreign),
+        *(None if each is None else str(each) for each in words),
     )
 
 

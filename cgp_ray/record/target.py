@@ -39,8 +39,9 @@ class Tolerance:
 
     @staticmethod
     def is_near_zero(claim: Claim) -> bool:
+        """Whether the best value in the space may be zero."""
         low, high = claim.interval
-        return claim.row is not None and math.isfinite(claim.gap) and low <= 0 <= high
+        return claim.row is not None and math.isfinite(claim.gap) and low <= 0 <= high + claim.gap
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,14 @@ class Advice:
         if changed:
             self._once(f"changed {changed}", notes.other_objective_warning(changed))
 
+    def on_replaced(self, path: object, count: int) -> None:
+        if count:
+            self._once(
+                f"replaced by {path}",
+                f"{path} lacks {count} of the results that were added to this searcher, and replaces them. "
+                "To keep them, add them again, after the restore.",
+            )
+
     def on_fault(self, what: str, fault: str | None) -> None:
         if fault:
             self._once(f"fault {fault.partition(',')[0]}", f"{what} is {fault}. It is not evidence.")

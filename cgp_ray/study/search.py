@@ -68,6 +68,9 @@ class Search:
     def is_running(self, trial_id: str) -> bool:
         return self._numbers.get(trial_id) in self.evidence.running
 
+    def gave_up_on(self, trial_id: str) -> bool:
+        return self.knows(trial_id) and self.evidence.trials[self._numbers[trial_id]].outcome == ABANDONED
+
     def interrupt(self, trial_id: str) -> None:
         self._interrupted.add(self._numbers[trial_id])
 
@@ -117,9 +120,12 @@ class Search:
 
     def take_up(self, trial_id: str, config: Mapping[Any, Any]) -> bool:
         """Begin a rerun: of a trial that gave no result, or, by its ``config``, of one that we never saw."""
+        foreign = None
         if self.knows(trial_id):
-            if self.evidence.trials[self._numbers[trial_id]].outcome not in _RERUNNABLE:
+            before = self.evidence.trials[self._numbers[trial_id]]
+            if before.outcome not in _RERUNNABLE:
                 return False
+            foreign = before.provenance.foreign
             point = self.point_of(trial_id).copy()
         else:
             try:
@@ -129,7 +135,7 @@ class Search:
                 return False
         if self.limit_reached() or not (config or self.knows(trial_id)):
             return False
-        self._numbers[trial_id] = number = self.optimizer.certifier.start(point)
+        self._numbers[trial_id] = number = self.optimizer.certifier.start(point, Provenance(foreign=foreign))
         self._interrupted.add(number)
         return True
 
@@ -223,10 +229,13 @@ class Search:
         unused = dict(Counter(made.unused) + self.ignored)
         return replace(made, unused=unused, reason=reason, epsilon=epsilon, notes=said)
 
-    def values(self) -> Counter[tuple[bytes, float]]:
-        """How often each point has given each result."""
-        rows, values = self.evidence.results
-        return Counter(zip(map(np.ndarray.tobytes, self.evidence.points[rows]), values.tolist(), strict=True))
+    def values(self, origin: str | None = None) -> Counter[tuple[bytes, float]]:
+        """How often each point has given each result, or each of one ``origin``."""
+        return Counter(
+            (self.evidence.points[each.row].tobytes(), each.value)
+            for each in self.evidence.trials
+            if each.value is not None and origin in (None, each.provenance.origin)
+        )
 
     def record(self) -> Record:
         return Record(self.problem, self.evidence.points, tuple(self.evidence.trials), self.curves.copy())
@@ -251,13 +260,14 @@ class Search:
     def _end(self, number: int, verdict: Verdict) -> None:
         self._doubtful.pop(number, None)
         self._interrupted.discard(number)
+        foreign = verdict.provenance.foreign or self.evidence.trials[number].provenance.foreign
         sign, value, forecast = self.problem.sign, verdict.value, verdict.forecast
         self.optimizer.certifier.finish(
             number,
             verdict.outcome,
             None if value is None else sign * value,
             forecast and replace(forecast, mean=sign * forecast.mean),
-            verdict.provenance,
+            replace(verdict.provenance, foreign=foreign),
         )
 
     def _abandon(self, numbers: list[int]) -> None:

@@ -51,7 +51,13 @@ class Setup:
         _check_agree("metric", saved.metric, None if self.metric == BARE_METRIC else self.metric)
         _check_agree("mode", saved.mode, self.mode)
         space = going_on(self.space, saved.space)
-        settings = self.arguments.over(saved.settings)
+        arguments = self.arguments
+        if isinstance(arguments.lipschitz, list) and self.space and self.space.names != space.names:
+            arguments.check_space(self.space)  # the list follows this space, and the saved order wins
+            arguments = replace(
+                arguments, lipschitz=dict(zip(self.space.names, arguments.lipschitz, strict=True))
+            )
+        settings = arguments.over(saved.settings)
         settings.check_space(space)
         return replace(saved, space=space, settings=settings)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import enum
 import uuid
+from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -29,6 +30,7 @@ from cgp_ray.study.snapshot import Snapshot
 from cgp_ray.study.tracker import Tracker
 from cgp_ray.study.warm_start import Given
 from searchers.claim import PROVEN
+from searchers.evidence.provenance import GIVEN
 
 
 class Pause(enum.Enum):
@@ -62,6 +64,7 @@ class Study:
         self._taken = [each.fingerprint for each in points]
         self._door = Door()
         self._tunes_criteria: Criteria | None = None  # in this process's experiment
+        self._no_stopper = False  # whether that one is known to have none of ours
         self._advice = Advice()
         self._warn_of_faults(points)
         if space is not None and space != {}:
@@ -82,7 +85,8 @@ class Study:
         """Begin an experiment, with the results of earlier ones. False if ``config`` is another space.
 
         Args:
-            spec: Tune's ``num_samples``, ``time_budget_s`` and ``stop``, and its scheduler's ``time_attr``.
+            spec: Tune's ``num_samples``, ``time_budget_s`` and ``stop``, its scheduler's ``time_attr``,
+                and whether it has ``only_rays_stoppers``.
             objects: what the placeholders in ``config`` stand for.
         """
         setup, search = self.setup, self.search
@@ -108,6 +112,7 @@ class Study:
         }
         self.aim.new_experiment()
         self.tracker.time_attr = spec.get("time_attr", self.tracker.time_attr)
+        self._no_stopper = bool(spec.get("only_rays_stoppers")) or not self.aim.made
         if setup.space and setup.mode:
             self.ready()
         self._review(then)
@@ -158,7 +163,7 @@ class Study:
         search = self.search
         if (
             not (search and self.experiment.suggested and search.evidence.setbacks)
-            or search.evidence.n_results
+            or search.evidence.n_observations
         ):
             return False
         self.search, self.experiment.ending = search.afresh(), None
@@ -298,13 +303,14 @@ class Study:
         """Go on from a saved state, with those of our own points that it lacks. Our arguments win."""
         saved = Snapshot.read(path, self.setup.adopt)
         new_points = warm_start.not_among(self._own_points, saved.taken)
-        if saved.search is None:
-            saved.given += new_points
-        else:
-            warm_start.apply(new_points, saved.search)
+        if saved.search is not None:
+            warm_start.locate(new_points, saved.search.problem.space, saved.search.problem.settings)
+        had = self.search.values(GIVEN) if self.search else Counter()
         saved.taken += [each.fingerprint for each in new_points]
         saved.experiment.seconds = self.experiment.seconds
         self._take(saved)
+        self.add(new_points)
+        self._advice.on_replaced(path, (had - self.search.values()).total() if self.search else 0)
 
     def resume(self, path: files.PathLike, catch_up: Callable[[Search], None]) -> None:
         """Go on from a saved state, and what ``catch_up`` adds to it, in the experiment that has begun."""
@@ -372,7 +378,8 @@ class Study:
         """Take what ends a trial now, and relabel the results that were admitted under other terms."""
         search, lengths, target = self.search, self._door.lengths, self.aim.target
         then = then or (Terms.of(search, lengths) if search else None)
-        lengths.set_criteria(self._tunes_criteria, dict(target.trials) if target else None)
+        stoppers = dict(target.trials) if target else {} if self._no_stopper else None
+        lengths.set_criteria(self._tunes_criteria, stoppers)
         if search and then:
             self._advice.on_other_objective(review(search, lengths, then))
 

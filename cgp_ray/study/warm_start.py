@@ -14,7 +14,7 @@ import numpy as np
 
 from cgp_ray.record.settings import Settings
 from cgp_ray.space import values
-from cgp_ray.space.paths import fill
+from cgp_ray.space.paths import fill, leaves, name
 from cgp_ray.space.search_space import SearchSpace
 from cgp_ray.storage import limits
 from cgp_ray.storage.files import Document
@@ -38,8 +38,13 @@ class Given:
 
     @property
     def fingerprint(self) -> str:
+        """The same however the config's keys are ordered."""
+        flat = {name(at): each for at, each in leaves(dict(self.config))}
+        return self.fingerprint_of(dict(sorted(flat.items(), key=lambda pair: pair[0])))
+
+    def fingerprint_of(self, config: Mapping[Any, Any]) -> str:
         result = [self.verdict.outcome, self.verdict.value] if self.verdict else [None, None]
-        content = values.to_json([dict(self.config), *result])
+        content = values.to_json([dict(config), *result])
         return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
 
     def to_json(self, *, live: bool = False) -> Any:
@@ -70,7 +75,8 @@ def not_among(given: Sequence[Given], fingerprints: Sequence[str]) -> list[Given
     """Each fingerprint stands for one entry, since a config may be given more than once."""
     left, rest = Counter(fingerprints), []
     for each in given:
-        left[key := each.fingerprint] -= 1
+        as_written = each.fingerprint_of(each.config)  # which is what format 1 holds
+        left[key := as_written if left[as_written] > 0 else each.fingerprint] -= 1
         if left[key] < 0:
             rest.append(each)
     return rest

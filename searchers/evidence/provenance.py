@@ -21,6 +21,7 @@ class Provenance:
         capped: whether a limit on that number ended it.
         precision: the share of its size by which rounding may have moved it; 0 for double precision.
         foreign: why it describes another objective, if it does.
+        goal: for a given result, the criterion other than length that ended its trial, if one did.
     """
 
     origin: str = OWN
@@ -28,6 +29,7 @@ class Provenance:
     capped: bool = False
     precision: float = 0.0
     foreign: str | None = None
+    goal: str | None = None
 
 
 PLAIN = Provenance()

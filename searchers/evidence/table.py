@@ -16,7 +16,7 @@ class Table:
 
     A table may be sorted by value, so its first lines prove nothing. Each row is bounded once, from all its
     results, by a statistic that ignores their order; each new line replaces that bound. Rows get equal
-    shares of delta, or the luckiest would get the largest. A row with a trial that never finished has only
+    shares of delta, or the luckiest would get the largest. A row with a trial that gave no value has only
     survivors to show, and gets no bound.
 
     Args:

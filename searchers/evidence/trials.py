@@ -19,7 +19,6 @@ OK = "ok"
 ABANDONED = "abandoned"
 CUT_OFF = "cut_off"
 CHANGED = "changed"  # its config was changed while it ran
-UNFINISHED = (ABANDONED, CUT_OFF, CHANGED)  # what such a trial would have given may be why it did not
 FAILURES = ("failed", "not_finite", "missing", CUT_OFF)
 OUTCOMES = (RUNNING, OK, ABANDONED, CHANGED, *FAILURES)
 
@@ -67,8 +66,8 @@ class Evidence:
     """Trials in the order suggested, and per-row statistics from real, finished results only.
 
     A row's interval admits its replicates in the order they were suggested, up to the first still
-    running, because how fast a trial ends can depend on its result. For the same reason a trial that did
-    not finish, or was rerun, ends the series, and those after it form a new one with its own share of
+    running, because how fast a trial ends can depend on its result. For the same reason a trial that gave
+    no value, or was rerun, ends the series, and those after it form a new one with its own share of
     delta. Given results are bounded as a ``Table``. Exact results need none of this care. A result of
     another objective is only observed: it enters no row's statistics.
     """
@@ -214,7 +213,7 @@ class Evidence:
         row, value, foreign = trial.row, trial.value, trial.provenance.foreign
         self.waiting[row] -= 1
         fair = not foreign and (trial.provenance.origin == OWN or self.assumptions.noise == 0)
-        if trial.outcome in UNFINISHED or not fair:
+        if value is None or not fair:
             self._series.pop(row, None)
         if value is None or foreign:
             return
@@ -230,9 +229,9 @@ class Evidence:
         assert self.table is not None
         if trial.provenance.foreign:
             return
-        if trial.outcome in UNFINISHED:
+        if trial.value is None:
             self.table.void(trial.row)
-        elif trial.value is not None:
+        else:
             self.table.add(trial.row, trial.value)
             self._count(trial.row, trial.value)
 

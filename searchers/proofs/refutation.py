@@ -42,7 +42,7 @@ def refute_range(evidence: Evidence, row: int, value: float) -> Refutation | Non
     if evidence.assumptions.value_range is None:
         return None
     low, high = evidence.assumptions.value_range
-    slack = rounding(low, high)
+    slack = rounding(low, high) + min(evidence.rounding, (high - low) / 100)
     return None if low - slack <= value <= high + slack else Refutation("range", (row,), value)
 
 

@@ -17,7 +17,7 @@ from searchers.certifier import Certifier
 from searchers.claim import ESTIMATED
 from searchers.evidence.noise import learned_noise
 from searchers.evidence.provenance import GIVEN, RERUN
-from searchers.evidence.trials import Evidence
+from searchers.evidence.trials import CUT_OFF, FAILURES, OK, Evidence
 from searchers.proofs.refutation import Refutation
 from searchers.slope import Slope
 from searchers.space import Array
@@ -104,6 +104,16 @@ def provenance(evidence: Evidence, *, proving: bool) -> list[str]:
             "guide the search and the model, but support no proof."
         )
     return said
+
+
+def best_config_failed(evidence: Evidence, row: int) -> list[str]:
+    ends = Counter(each.outcome for each in evidence.trials if each.row == row)
+    if not (failed := sum(ends[each] for each in FAILURES if each != CUT_OFF)):
+        return []
+    return [
+        f"The recommended config gave no usable value in {failed} of its {failed + ends[OK]} trials. The "
+        "estimate is about the others."
+    ]
 
 
 def diverged_left_out(count: int) -> str:

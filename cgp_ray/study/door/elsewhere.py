@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,6 +10,7 @@ from cgp_ray.record.record import Problem
 from cgp_ray.record.settings import Settings
 from cgp_ray.space.paths import ABSENT, look_up, name
 from cgp_ray.space.values import nearly
+from cgp_ray.study.door.lengths import Criteria, criterion
 from cgp_ray.study.door.readings import ITERATION, Reading, entry, iteration_of, meets, read
 from cgp_ray.study.door.tune_trial import TuneTrial
 from cgp_ray.study.search import Verdict
@@ -31,32 +31,40 @@ def judge_value(reading: Reading) -> Verdict:
     return reading.verdict(Provenance(GIVEN))
 
 
-def judge_table(trials: Sequence[TuneTrial], goal: Goal) -> list[Verdict]:
-    """The trials of one of Tune's experiments.
+def judge_table(trials: Sequence[TuneTrial], goal: Goal, criteria: Criteria | None = None) -> list[Verdict]:
+    """The trials of one of Tune's experiments, and its ``criteria`` that they do not hold, if known.
 
     Without ``full_length``, one that did not end by itself or by a criterion must be as long as the longest.
+    Even then it is ``capped``: complete only under a limit at that length.
     """
-    settings = goal.settings
-    longest = max((iteration_of(each.last_result) or 0 for each in trials), default=0)
+    ends = [(iteration_of(each.last_result), each.last_result.get("done")) for each in trials]
+    longest = max((length or 0 for length, _ in ends), default=0)
     origin = RERUN if any(each.retried for each in trials) else GIVEN
     # A stored table may not show that a trial was done. One report is all there is only if another shows it.
     least = 1 if any(each.last_result.get("done") for each in trials) else 2
+    own_ends = {iteration_of(each.last_result) for each in trials if each.returned} & {longest}
     verdicts = []
-    for trial in trials:
-        result, length = trial.last_result, iteration_of(trial.last_result)
-        full = settings.length_of(trial.config)
-        by_rule = trial.returned or meets(result, trial.criteria)
-        whole = length is None or (length >= full if full else by_rule or length >= longest)
+    for trial, (length, done) in zip(trials, ends, strict=True):
+        rules, full = {**trial.criteria, **(criteria or {})}, goal.settings.length_of(trial.config)
+        met = [key for key in sorted(rules) if meets(trial.last_result, {key: rules[key]})]
+        by_length = length is not None and not (
+            full or met or trial.returned or (not done and length in own_ends)
+        )
+        needed = full or (by_length and (longest if done else rules.get(ITERATION, longest)))
+        whole = length is None or length >= needed
         if trial.failed:
             reading = Reading("failed")
         elif trial.perturbed:
             reading = Reading(CHANGED)
-        elif not trial.ended or not (result.get("done") or (whole and (length or 0) >= least)):
+        elif not trial.ended or not (done or (whole and (length or 0) >= least)):
             reading = Reading(ABANDONED)
         else:
             reading = _score(trial, goal) if whole else Reading(CUT_OFF)
-        capped = (length or 0) >= trial.criteria.get(ITERATION, math.inf)
-        verdicts.append(reading.verdict(Provenance(origin, length, capped)))
+        ended_by = criterion(met[0], rules[met[0]]) if met and ITERATION not in met else None
+        verdict = reading.verdict(Provenance(origin, length, by_length or ITERATION in met, goal=ended_by))
+        if by_length and (length, True) not in ends and reading.outcome == OK:
+            verdict = _foreign(verdict, "they were stopped from outside, and no trial ended at their length")
+        verdicts.append(verdict)
     return verdicts
 
 

@@ -14,6 +14,10 @@ from cgp_ray.study.door.readings import ITERATION, meets
 Criteria = dict[str, float]
 
 
+def criterion(key: str, bound: float) -> str:
+    return f"{key} >= {float(bound)!r}"
+
+
 @dataclass
 class Lengths:
     """With ``full_length`` that is exact. Without it, a trial is complete if it ended by itself or met a

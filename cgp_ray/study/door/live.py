@@ -64,7 +64,8 @@ class Door:
     ) -> Verdict | None:
         """Record how a trial ended. ``None`` if it is counted already, or belongs to no config."""
         config = known.config if known else _config_in(result)
-        if not search.is_running(trial_id) and (error or not search.take_up(trial_id, config)):
+        news = not error or search.gave_up_on(trial_id)
+        if not search.is_running(trial_id) and not (news and search.take_up(trial_id, config)):
             search.ignore(trial_id)
             self.running.pop(trial_id, None)
             return None
@@ -93,13 +94,15 @@ class Door:
             if not search.is_running(trial.trial_id):
                 search.take_up(trial.trial_id, trial.config)
         goal = Goal(search.problem.metric, search.problem.mode, search.problem.settings)
-        ended = [trial for trial in table if trial.ended]
-        for trial, verdict in zip(ended, judge_table(ended, goal), strict=True):
+        for trial, verdict in zip(table, judge_table(table, goal, self.lengths.criteria), strict=True):
+            if not trial.ended:
+                continue
+            known = replace(verdict.provenance, origin=RERUN, goal=None)
             news = verdict.outcome == OK or not search.knows(trial.trial_id)
             if search.is_running(trial.trial_id) or (news and search.take_up(trial.trial_id, trial.config)):
-                search.finish(
-                    trial.trial_id, replace(verdict, provenance=replace(verdict.provenance, origin=RERUN))
-                )
+                search.finish(trial.trial_id, replace(verdict, provenance=known))
+                if verdict.outcome == OK and known.capped and (known.length or 0) < self.lengths.limit:
+                    self.lengths.stopped[trial.trial_id] = (known.length or 0) + 0.5
         search.keep_running({trial.trial_id for trial in live})
         self.forget_ended(search)
 

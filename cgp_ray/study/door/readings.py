@@ -84,7 +84,7 @@ def _precision(value: Any, number: float) -> float:
 
 
 def _fault(value: Any) -> str:
-    kind = type(value).__name__
+    kind, shown = type(value).__name__, " ".join(repr(value).split())
     if isinstance(value, (str, bytes)):
         fix = "Report float(...) of it"
     elif isinstance(value, (tuple, list)):
@@ -95,4 +95,4 @@ def _fault(value: Any) -> str:
         kind, fix = f"{kind} of shape {tuple(value.shape)}", "Report one number, such as its mean"
     else:
         fix = "Report a real number"
-    return f"a {kind}, {value!r:.60}, which is not a number. {fix}"
+    return f"a {kind}, {shown:.60}, which is not a number. {fix}"

@@ -11,7 +11,7 @@ from searchers.evidence.assumptions import Assumptions
 from searchers.evidence.trials import OK
 from searchers.proposals.auto import Auto
 from searchers.proposals.base import Context, State
-from searchers.proposals.trust_region.pick import LocalPick
+from searchers.proposals.trust_region.gap import GapAfterLookingAfar
 from searchers.proposals.trust_region.regions import TrustRegions
 from searchers.slope import Slope
 from searchers.space import Array, Region, Space
@@ -51,7 +51,7 @@ class Optimizer:
         self.rule = variants.make_rule(self.variant, rule)
         self.certifier = Certifier(space, assumptions, slope_guess)
         if isinstance(self.rule, TrustRegions):
-            self.certifier.model_gap = LocalPick(self.certifier.surrogate)
+            self.certifier.model_gap = GapAfterLookingAfar(self.certifier.surrogate)
         self.evidence = self.certifier.evidence
         self.rng = np.random.default_rng(seed)
         self.default_basis = variants.default_basis(

@@ -150,6 +150,11 @@ class Posterior:
         v = self._project(at)
         return self._weights @ v, self.kernel(at, at) - v.T @ v
 
+    def surprises(self) -> Array:
+        """Each of ``y`` less what all the others predict for it."""
+        columns = self._whiten[:, : len(self._y)]
+        return (self._weights @ columns) / np.einsum("ij,ij->j", columns, columns)
+
     def fitted(self) -> tuple[Array, Array]:
         """The mean and the variance at the inputs that have results, at no further cost in kernels."""
         noise, columns = self._noise, self._whiten[:, : len(self._y)]

@@ -58,7 +58,8 @@ class Hybrid(Plan):
         evidence = context.certifier.evidence
         opening = _opening(evidence.space)
         if evidence.rows < opening or 2 * evidence.n_observations < opening:
-            if context.certifier.assumptions.slope is None:  # CGP's rule comes down to covering the space
+            # With no slope, CGP's rule comes down to covering the space.
+            if context.aim == MODEL or context.certifier.assumptions.slope is None:
                 return self.first_of(context, "spread")
             return self.first_of(context, "balanced", "spread")
         # A proof needs the noise level at once. The model can search without it, and early trials are dear.

@@ -86,3 +86,18 @@ def test_regions_saved_under_their_own_name_go_on_toward_a_local_gap():
     assert restored.has_regions
     assert np.array_equal(run(named, bowl, 15, noise=0.01), run(restored, bowl, 15, noise=0.01))
     assert np.array_equal(named.claim("local").region, restored.claim("local").region)
+
+
+def trials_in_regions(optimizer):
+    return sum(len(region.trials) for region in optimizer.rule.regions.regions)
+
+
+def test_the_parameters_that_matter_decide_how_local_the_search_is():
+    few, many = auto(20), auto(20)
+    run(few, lambda point: bowl(point[:3]), 90, noise=0.02)
+    run(many, lambda point: -float(((point - 0.2) ** 2).sum()), 90, noise=0.02)
+    assert trials_in_regions(few) == 0
+    assert trials_in_regions(many) > 15
+
+    restored = copy_of(many, auto(20, seed=1))
+    assert np.array_equal(run(many, bowl, 15, noise=0.02), run(restored, bowl, 15, noise=0.02))

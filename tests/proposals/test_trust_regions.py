@@ -5,21 +5,20 @@ import json
 import numpy as np
 import pytest
 from ray import tune
-from scipy.optimize import approx_fprime
 
 from cgp_ray import CertificateStopper
 from cgp_ray.certificate.verify import verify
 from searchers.evidence.assumptions import Assumptions
 from searchers.optimizer import Optimizer
 from searchers.proposals.trust_region.box import CERTIFIED, corners, is_ruled_out
-from searchers.proposals.trust_region.local_model import LocalModel, Sample, first_guess
 from searchers.slope import Slope
-from searchers.space import Category, Integer, Real, Space, inside
+from searchers.space import Category, Condition, Integer, Real, Space, inside
 from tests.support.driving import cone, drive, make, noisy_cone
 
 PEAKS, HEIGHTS = np.array([[0.45, 0.55], [0.1, 0.1], [0.9, 0.1], [0.9, 0.95]]), np.array([1, 0.4, 0.4, 0.4])
 DECLARED = Assumptions(Slope(3.0), noise=0.01)
 MIXED = Space([Real(), Real(), Integer(0, 4), Integer(1, 1000, log=True), Category(4), Category(2, (0, 1))])
+NESTED = Space([Category(2), *[Real()] * 18], {k: Condition(0, (int(k > 9),)) for k in range(1, 19)})
 
 
 def regions(space, assumptions=None, seed=0, **arguments):
@@ -50,6 +49,10 @@ def peaks(point):
 
 def mixed(point):
     return bowl(point[:4]) + (point[4] == 3) + 0.5 * (point[5] == 0)
+
+
+def nested(point):
+    return bowl(point[1:10]) if point[0] == 0 else 1 + bowl(point[10:])
 
 
 def width(optimizer):
@@ -253,13 +256,10 @@ def test_a_local_gap_covers_its_whole_region():
     assert claim.gap < 0.2
 
 
-def test_the_local_models_gradients_match_its_values():
-    rng = np.random.default_rng(0)
-    sample = Sample(rng.normal(0, 0.5, (25, 3)), -rng.random(25), np.full(25, 0.01))
-    theta = first_guess(3) + rng.normal(0, 0.3, len(first_guess(3)))
-    model, point = LocalModel(sample, theta), rng.normal(0, 0.5, 3)
-    by_theta = approx_fprime(theta, lambda each: LocalModel(sample, each).log_likelihood()[0], 1e-6)
-    assert model.log_likelihood()[1] == pytest.approx(by_theta, abs=1e-3)
-    assert model.ascent(point)[1] == pytest.approx(
-        approx_fprime(point, lambda z: model.ascent(z)[0]), abs=1e-4
-    )
+@pytest.mark.parametrize("objective", [nested, lambda point: float(np.cos(29 * point).sum())])
+def test_regions_and_leaps_keep_to_a_conditional_space(objective):
+    optimizer = regions(NESTED)
+    points = run(optimizer, objective, 96, noise=0.02, batch=3)
+    assert np.array_equal(points, NESTED.snap(points))
+    assert set(points[:, 0]) == {0, 1}
+    assert objective(centre(optimizer)) > np.median([objective(point) for point in points[:24]])

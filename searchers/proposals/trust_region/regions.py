@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from searchers.certifier import Certifier
 from searchers.claim import ESTIMATED, LOCAL, PROVEN
 from searchers.evidence.trials import Evidence
-from searchers.model.features import Features
 from searchers.proposals.base import Context, State, is_spent
 from searchers.proposals.cgp.balanced import Balanced
 from searchers.proposals.spread import Spread
 from searchers.proposals.trust_region.box import CERTIFIED, MERGED, STALLED, Retired, is_ruled_out
 from searchers.proposals.trust_region.hazards import Hazards
 from searchers.proposals.trust_region.leap import leap_share, leaps
-from searchers.proposals.trust_region.local_model import first_guess
 from searchers.proposals.trust_region.state import TrustRegion
 from searchers.proposals.trust_region.step import ROUND, Step
 from searchers.slope import distance
@@ -57,20 +53,19 @@ class TrustRegions:
         evidence, space = context.certifier.evidence, context.certifier.space
         if space.size == 1:
             return self._spread.propose(context)
-        features = Features(space)
         if not self.regions:
             self.regions.append(_first_region(evidence))
         for region in self.regions:
             if evidence.n_results and len(region.fresh) - region.running(evidence) >= ROUND:
-                self._step(context, region, features)
+                self._step(context, region)
                 break
         covering = context.aim in (PROVEN, ESTIMATED) and space.dim <= MOST_AXES_TO_COVER
         if covering and len(evidence.trials) % 2 and (point := self._balanced.propose(context)) is not None:
             return point
-        chosen = self._whose_turn(context, features)
-        point = _leap(context, chosen, features) if chosen is self.regions[0] else None
+        chosen = self._whose_turn(context)
+        point = _leap(context, chosen) if chosen is self.regions[0] else None
         if point is None and chosen is not None:
-            point = _next_point(context, chosen, features)
+            point = _next_point(context, chosen)
         point = self._spread.propose(context) if point is None else point
         if point is None:
             return None
@@ -85,7 +80,7 @@ class TrustRegions:
         """The leader's box, which a ``local`` claim is about."""
         return (self.regions[0] if self.regions else _first_region(certifier.evidence)).box(certifier.space)
 
-    def _whose_turn(self, context: Context, features: Features) -> TrustRegion | None:
+    def _whose_turn(self, context: Context) -> TrustRegion | None:
         """The region for the next trial, or ``None`` for a trial spread over the whole space."""
         evidence, leader = context.certifier.evidence, self.regions[0]
         self._turn += 1
@@ -102,10 +97,10 @@ class TrustRegions:
             if region.running(evidence) < enough:
                 return region
         if len(self.regions) < _MOST_REGIONS:
-            return self._open(context, features)
+            return self._open(context)
         return min(self.regions, key=lambda region: region.running(evidence))
 
-    def _open(self, context: Context, features: Features) -> TrustRegion | None:
+    def _open(self, context: Context) -> TrustRegion | None:
         """Start a region at the best spread trial that has had none, or else at a new spread point."""
         evidence = context.certifier.evidence
         values = {number: evidence.trials[number].value for number in self._seeds}
@@ -117,10 +112,10 @@ class TrustRegions:
             centre = point
         else:
             return None
-        self.regions.append(TrustRegion.at(centre, _CHALLENGER_RADIUS, first_guess(len(features.axis_of))))
+        self.regions.append(TrustRegion.at(centre, _CHALLENGER_RADIUS))
         return self.regions[-1]
 
-    def _step(self, context: Context, region: TrustRegion, features: Features) -> None:
+    def _step(self, context: Context, region: TrustRegion) -> None:
         certifier, evidence, leader = context.certifier, context.certifier.evidence, self.regions[0]
         if region is leader:  # it may jump to any result but a challenger's, such as one that the user gave
             foreign = [evidence.trials[number].row for other in self.regions[1:] for number in other.trials]
@@ -129,12 +124,12 @@ class TrustRegions:
             own = [evidence.trials[number].row for number in region.trials]
             foreign = np.setdiff1d(np.arange(evidence.rows), own).tolist()
             bound_wanted = certifier.assumptions.slope is not None and certifier.assumptions.bounds_noise
-        step = Step(region, evidence, features)
+        step = Step(region, evidence, certifier.surrogate.model())
         step.take(context.rng, foreign=foreign, closing=bound_wanted and region.staleness >= _SLOW)
         if (
             region is not leader
             and not _same_place(certifier.space, region, leader)
-            and _overtakes(step, leader)
+            and step.surely_beats(leader.centre)
         ):
             self.regions.remove(region)
             self.regions.insert(0, region)
@@ -176,7 +171,7 @@ def _first_region(evidence: Evidence) -> TrustRegion:
     space, tried = evidence.space, np.flatnonzero(evidence.count > 0)
     middle = space.from_cube(np.full(space.dim, 0.5))
     start = evidence.points[tried[evidence.mean[tried].argmax()]] if len(tried) else middle
-    return TrustRegion.at(start, _FIRST_RADIUS, first_guess(len(Features(space).axis_of)))
+    return TrustRegion.at(start, _FIRST_RADIUS)
 
 
 def _nothing_to_climb(evidence: Evidence) -> bool:
@@ -189,32 +184,23 @@ def _same_place(space: Space, a: TrustRegion, b: TrustRegion) -> bool:
     return bool(distance(space, a.centre[None], b.centre[None])[0, 0] < _SAME_PLACE * min(a.span, b.span))
 
 
-def _overtakes(step: Step, leader: TrustRegion) -> bool:
-    """Whether the region that has just stepped is surely better than the leader.
-
-    Each model is trusted about its own centre only, so the doubt is that of the newcomer's.
-    """
-    assert step.region.value is not None
-    variance = step.model.joint(step.view(step.region.centre[None]))[1].item()
-    margin = 2 * step.view.scale * math.sqrt(max(variance, 0.0))
-    return step.region.value - margin > (-math.inf if leader.value is None else leader.value)
-
-
-def _leap(context: Context, leader: TrustRegion, features: Features) -> Array | None:
+def _leap(context: Context, leader: TrustRegion) -> Array | None:
     """A leap, if one is due. They leave the box, so none is while a bound over the box is wanted."""
     share = 0.0 if context.aim == LOCAL else leap_share(leader.unexplained, len(leader.centre))
     if share == 0 or context.rng.random() >= share:
         return None
-    return _first_usable(context, leaps(context.certifier.evidence, features, context.rng), features)
+    return _first_usable(context, leaps(context.certifier.surrogate.model(), context.rng))
 
 
-def _first_usable(context: Context, points: Array, features: Features) -> Array | None:
+def _first_usable(context: Context, points: Array) -> Array | None:
     points = points[~is_spent(context, points)]
-    points = points[~Hazards(context.certifier.evidence, features).failing(points)]
+    points = points[
+        ~Hazards(context.certifier.evidence, context.certifier.surrogate.features).failing(points)
+    ]
     return points[0] if len(points) else None
 
 
-def _next_point(context: Context, region: TrustRegion, features: Features) -> Array | None:
+def _next_point(context: Context, region: TrustRegion) -> Array | None:
     """The centre while it is owed a trial, then the plan, then random neighbours."""
     evidence, space = context.certifier.evidence, context.certifier.space
     row = evidence.find(region.centre)
@@ -225,7 +211,7 @@ def _next_point(context: Context, region: TrustRegion, features: Features) -> Ar
         point, region.plan = region.plan[0], region.plan[1:]
         if not is_spent(context, point[None])[0]:
             return point
-    return _first_usable(context, region.draw(space, context.rng, 16), features)
+    return _first_usable(context, region.draw(space, context.rng, 16))
 
 
 def _centre_trials(region: TrustRegion) -> int:

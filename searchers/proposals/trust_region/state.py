@@ -23,38 +23,32 @@ class TrustRegion:
         centre: its best guess, a point of the space.
         shape: each axis's half-width, as a multiple of ``radius``.
         anchor: its centre when it last gained more than noise could account for.
-        theta: the parameters of its model.
         plan: the points that its last step chose and that have not yet been started.
         radius: its half-width on a typical axis.
         trials: the numbers of its latest trials.
         fresh: those that no step has yet taken into account.
         steps: how many steps it has made.
         age: its age now.
-        fitted_at: its age when ``theta`` was last fitted.
         improved_at: its age when ``anchor`` was last moved.
-        value: its model's estimate of the true value at the centre, ``None`` before the first step.
-        unexplained: the share of the variance of nearby results that its model fails to predict.
+        unexplained: the share of the variance of results that the model fails to predict.
     """
 
     centre: Array
     shape: Array
     anchor: Array
-    theta: Array
     plan: Array
     radius: float
     trials: list[int] = field(default_factory=list)
     fresh: list[int] = field(default_factory=list)
     steps: int = 0
     age: int = 0
-    fitted_at: int = 0
     improved_at: int = 0
-    value: float | None = None
     unexplained: float = 0.0
 
     @classmethod
-    def at(cls, centre: Array, radius: float, theta: Array) -> TrustRegion:
+    def at(cls, centre: Array, radius: float) -> TrustRegion:
         plan = np.empty((0, len(centre)))
-        return cls(centre.copy(), np.ones(len(centre)), centre.copy(), theta, plan, radius)
+        return cls(centre.copy(), np.ones(len(centre)), centre.copy(), plan, radius)
 
     @property
     def span(self) -> float:
@@ -94,12 +88,9 @@ class TrustRegion:
 
     @classmethod
     def from_state(cls, state: State) -> TrustRegion:
-        values: State = {
-            key: np.array(state[key], dtype=float) for key in ("centre", "shape", "anchor", "theta")
-        }
+        values: State = {key: np.array(state[key], dtype=float) for key in ("centre", "shape", "anchor")}
         values["plan"] = np.array(state["plan"], dtype=float).reshape(-1, len(values["centre"]))
         values |= {key: [int(each) for each in state[key]] for key in ("trials", "fresh")}
-        values |= {key: int(state[key]) for key in ("steps", "age", "fitted_at", "improved_at")}
-        values["value"] = None if state["value"] is None else float(state["value"])
+        values |= {key: int(state[key]) for key in ("steps", "age", "improved_at")}
         values["unexplained"] = float(state.get("unexplained", 0.0))
         return cls(radius=float(state["radius"]), **values)

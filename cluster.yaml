@@ -29,6 +29,9 @@ available_node_types:
     resources: {CPU: 0}  # it runs the searcher and no trials, and is never a spot instance
     node_config:
       InstanceType: m6i.xlarge
+      # Ubuntu 22.04 with Docker and NVIDIA's driver; the launcher's default is 18.04. Before launching, put
+      # the id that this stands for in its place: the head starts workers with a role that cannot look it up.
+      ImageId: &image resolve:ssm:/aws/service/deeplearning/ami/x86_64/base-oss-nvidia-driver-gpu-ubuntu-22.04/latest/ami-id
       BlockDeviceMappings: &disk
         - DeviceName: /dev/sda1
           Ebs: {VolumeSize: 200, VolumeType: gp3}
@@ -38,10 +41,10 @@ available_node_types:
     resources: {CPU: 16}
     node_config:
       InstanceType: c6i.4xlarge
+      ImageId: *image
       InstanceMarketOptions: {MarketType: spot}
       BlockDeviceMappings: *disk
-  # Off until max_workers is raised. Then also give node_config an ImageId with Docker and a current
-  # NVIDIA driver: the launcher's default machine image dates from CUDA 11.2.
+  # Off until max_workers is raised.
   gpu:
     min_workers: 0
     max_workers: 0
@@ -50,18 +53,25 @@ available_node_types:
       worker_image: rayproject/ray:2.61.0-py311-gpu
     node_config:
       InstanceType: g5.xlarge
+      ImageId: *image
       InstanceMarketOptions: {MarketType: spot}
       BlockDeviceMappings: *disk
 
+# Only what is needed: `ray up` reads every file under a mount, excluded or not. The folder's name is no
+# module's, because `ray submit` runs a script from the home folder, whose folders would hide packages.
 file_mounts:
-  ~/cgp_ray: .
-rsync_exclude: [.git, .venv, .env]
-rsync_filter: [.gitignore]
+  ~/cgp-ray/cgp_ray: cgp_ray
+  ~/cgp-ray/searchers: searchers
+  ~/cgp-ray/examples: examples
+  ~/cgp-ray/pyproject.toml: pyproject.toml  # a running container keeps the old copy of a single file
+  ~/cgp-ray/README.md: README.md
+rsync_exclude: [__pycache__]
 
 initialization_commands:
   - mkdir -p /home/ubuntu/results
 setup_commands:
-  - cd ~/cgp_ray && pip install -e ".[examples]"
+  # From a copy, since a build writes beside its source and Docker makes that folder root's.
+  - cd "$(mktemp -d)" && cp -r ~/cgp-ray/. . && pip install ".[examples]"
 head_setup_commands:
   - pip install boto3
 

@@ -1,15 +1,24 @@
 """cluster.yaml is only read here, never launched."""
 
+import os
 import re
+import shlex
+import shutil
 import socket
+import subprocess
 import sys
-from importlib import metadata
+import zipfile
+from importlib import import_module
+from importlib.machinery import PathFinder
 from pathlib import Path
+from unittest.mock import MagicMock
 
 import jsonschema
 import pytest
 import yaml
-from ray.autoscaler._private.util import prepare_config, validate_config
+from ray.autoscaler._private.util import hash_runtime_conf, prepare_config, validate_config
+
+from cgp_ray import __version__
 
 ROOT = Path(__file__).parents[2]
 TEXT = (ROOT / "cluster.yaml").read_text()
@@ -52,9 +61,56 @@ def test_opens_no_dashboard_and_holds_no_secret(config):
     assert not re.search(r"0\.0\.0\.0|AKIA|PRIVATE KEY", TEXT)
 
 
-def test_every_node_installs_the_checkout_with_extras_that_exist(config):
-    ((folder, source),) = config["file_mounts"].items()
-    assert (ROOT / source / "pyproject.toml").exists()
-    for commands in (config["head_setup_commands"], config["worker_setup_commands"]):
-        (extras,) = re.findall(rf'cd {folder} && pip install -e "\.\[(.*)\]"', "\n".join(commands))
-        assert set(extras.split(",")) <= set(metadata.metadata("cgp-ray").get_all("Provides-Extra"))
+def test_no_node_falls_back_on_the_launchers_old_machine_image(config, monkeypatch):
+    parts = ("boto3.exceptions", "boto3.resources.base", "botocore.client", "botocore.config")
+    for module in ("boto3", "botocore", *parts):
+        monkeypatch.setitem(sys.modules, module, MagicMock(__version__="1.40"))  # only to be imported
+    aws = import_module("ray.autoscaler._private.aws.config")
+    nodes = [each["node_config"] for each in config["available_node_types"].values()]
+    aws._check_ami(config)
+    (image,) = {node["ImageId"] for node in nodes}
+    assert image not in aws.DEFAULT_AMI.values()
+    del nodes[0]["ImageId"]
+    aws._check_ami(config)
+    assert nodes[0]["ImageId"] in aws.DEFAULT_AMI.values()
+
+
+def mounted(config, home):
+    """A node's home folder."""
+    for target, source in config["file_mounts"].items():
+        (path := home / target.removeprefix("~/")).parent.mkdir(parents=True, exist_ok=True)
+        (shutil.copytree if (ROOT / source).is_dir() else shutil.copy)(ROOT / source, path)
+    return home
+
+
+def test_a_script_submitted_to_the_home_folder_finds_no_mount_in_place_of_a_package(config, tmp_path):
+    home = [str(mounted(config, tmp_path))]
+    assert [name for name in ("cgp_ray", "searchers", "examples") if PathFinder.find_spec(name, home)] == []
+
+
+def test_the_launcher_reads_no_environment_or_results_in_the_checkout(config, tmp_path, monkeypatch):
+    def digest():
+        return hash_runtime_conf(config["file_mounts"], None, [], generate_file_mounts_contents_hash=True)[1]
+
+    monkeypatch.chdir(mounted(config, tmp_path) / "cgp-ray")
+    before = digest()
+    for folder in (".venv", ".git", "results", "benchmark-results"):
+        Path(folder).mkdir()
+        Path(folder, "large").write_text("x")
+    assert digest() == before
+    Path("searchers", "new.py").touch()
+    assert digest() != before
+
+
+def test_every_node_can_build_the_package_from_its_mounts_with_extras_that_exist(config, tmp_path):
+    (setup,) = (each for each in config["worker_setup_commands"] if "cgp-ray" in each)
+    assert setup in config["head_setup_commands"]
+    prepare, extras = re.fullmatch(r'(.*) && pip install "\.\[(.*)\]"', setup).groups()
+    build = f"{shlex.quote(sys.executable)} -m build --wheel --no-isolation --outdir ~/dist"
+    environment = os.environ | {"HOME": str(mounted(config, tmp_path)), "TMPDIR": str(tmp_path)}
+    done = subprocess.run(["bash", "-c", f"{prepare} && {build}"], env=environment, capture_output=True)
+    assert done.returncode == 0, done.stderr
+    with zipfile.ZipFile(tmp_path / "dist" / f"cgp_ray-{__version__}-py3-none-any.whl") as wheel:
+        about = wheel.read(f"cgp_ray-{__version__}.dist-info/METADATA").decode()
+        assert {"cgp_ray/searcher.py", "searchers/certifier.py"} <= set(wheel.namelist())
+    assert set(extras.split(",")) <= set(re.findall(r"Provides-Extra: (\w+)", about))

@@ -11,12 +11,9 @@ The data is the UCI set of handwritten digits (E. Alpaydin and C. Kaynak), as sh
 from __future__ import annotations
 
 import argparse
-import asyncio
 import logging
 import os
 import tempfile
-import time
-from contextlib import suppress
 from typing import Any
 
 import ray
@@ -33,33 +30,13 @@ BUDGET = 1000
 WORKERS = 2
 
 
-class Gate:
-    """Holds the first trials until every worker is up. Trials that take seconds have no need of this.
-
-    These are shorter than a worker's start, and Tune drops a starting worker whenever another is free.
-    """
-
-    def __init__(self, workers: int) -> None:
-        self.missing = workers
-        self.open = asyncio.Event()
-
-    async def enter(self) -> None:
-        self.missing -= 1
-        if self.missing > 0:
-            with suppress(asyncio.TimeoutError):
-                await asyncio.wait_for(self.open.wait(), 60)
-        self.open.set()
-
-
-def train(config: dict[str, Any], gate: Any) -> dict[str, float]:
-    ray.get(gate.enter.remote())
-    began = time.time()
+def train(config: dict[str, Any]) -> dict[str, float]:
     images, labels = load_digits(return_X_y=True)
     x_train, x_test, y_train, y_test = train_test_split(
         images / 16, labels, test_size=0.5, stratify=labels, random_state=config["seed"]
     )
     model = SVC(C=config["C"], gamma=config["gamma"]).fit(x_train, y_train)
-    return {"accuracy": model.score(x_test, y_test), "began": began, "ended": time.time()}
+    return {"accuracy": model.score(x_test, y_test)}
 
 
 class Progress(tune.Callback):
@@ -78,10 +55,9 @@ class Progress(tune.Callback):
 
 def search(epsilon: float, seed: int) -> Certificate:
     searcher = CGPSearcher(seed=seed, seed_key="seed")
-    gate = ray.remote(num_cpus=0)(Gate).remote(min(WORKERS, int(ray.cluster_resources().get("CPU", 1))))
     with tempfile.TemporaryDirectory() as folder:
-        analysis = tune.run(
-            tune.with_parameters(train, gate=gate),
+        tune.run(
+            train,
             config=SPACE,
             metric="accuracy",
             mode="max",
@@ -94,12 +70,6 @@ def search(epsilon: float, seed: int) -> Certificate:
             storage_path=folder,
             verbose=0,
         )
-    results = [trial.last_result for trial in analysis.trials if "ended" in trial.last_result]
-    shared = sum(
-        any(a is not b and a["began"] < b["ended"] and b["began"] < a["ended"] for b in results)
-        for a in results
-    )
-    print(f"Ran {len(results)} of the {BUDGET} trials allowed; {shared} of them overlapped another.")
     return searcher.certificate()
 
 

@@ -261,7 +261,7 @@ def unwrap(searcher: Any) -> CGPSearcher:
 
 def study_of(searcher: Any) -> Study:
     """For our other adapters. It is not an attribute, since a study is no part of the public interface."""
-    return unwrap(searcher)._study
+    return unwrap(searcher)._study  # noqa: SLF001
 
 
 def token_of(searcher: Any) -> str:

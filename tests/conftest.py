@@ -1,8 +1,9 @@
-"""Keeps every Ray that the tests start, here or in a child process, on loopback."""
+"""Marks the tests that start a Ray, and keeps each Ray, here or in a child process, on loopback."""
 
 import atexit
 import os
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 
@@ -28,6 +29,20 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "local_ray" in item.fixturenames or item.path.parent.name == "on_ray":
+            item.add_marker(pytest.mark.ray)
+
+
+@pytest.fixture(autouse=True)
+def ray_only_if_marked(request, monkeypatch):
+    """Keeps the marker true, and a test from starting a Ray with its default, outward-facing settings."""
+    if "ray" in sys.modules and not request.node.get_closest_marker("ray"):
+        monkeypatch.setattr("ray.init", lambda *_, **__: pytest.fail("Use the local_ray fixture."))
 
 
 @pytest.fixture(scope="module")

@@ -42,7 +42,12 @@ class _Run:
     def __init__(self, way: str, seed: int, delta: float, control: bool, state: Path) -> None:
         self.way, self.control, self.state = way, control, state
         self.rng = np.random.default_rng([seed, WAYS.index(way), 3])
-        self.arguments = {"variant": "cgp", "lipschitz": _BEST - _WORST, "delta": delta, "seed": seed}
+        self.arguments: dict[str, Any] = {
+            "variant": "cgp",
+            "lipschitz": _BEST - _WORST,
+            "delta": delta,
+            "seed": seed,
+        }
         self.arguments |= _DECLARATIONS[seed % 3 // 2]
         self.running: list[tuple[float, str, float, float, float]] = []  # end, id, x, result, start
         self.now, self.started = 0.0, 0

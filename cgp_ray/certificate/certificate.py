@@ -161,7 +161,7 @@ class Certificate(Figures):
 
 def workings_of(certificate: Certificate) -> Workings | None:
     """For our own modules. There are none before the searcher has a space."""
-    return certificate._workings
+    return certificate._workings  # noqa: SLF001
 
 
 def remarks(c: Certificate) -> list[str]:

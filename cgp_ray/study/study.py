@@ -366,7 +366,7 @@ class Study:
             self.setup.follow(saved.search.problem)
         if self.setup.space and self.setup.metric and self.setup.mode:
             self.ready()
-        self._review(saved.saved_problem and Terms(saved.saved_problem, saved.door.lengths.goals))
+        self._review(Terms(saved.saved_problem, saved.door.lengths.goals) if saved.saved_problem else None)
 
     def _use(self, target: Target) -> None:
         if not self.aim.in_use:

@@ -59,7 +59,7 @@ class _Column:
         self.name = name
 
     def __get__(self, evidence: Evidence, owner: type) -> Array:
-        return evidence._columns[self.name][: evidence.rows]
+        return evidence._columns[self.name][: evidence.rows]  # noqa: SLF001
 
 
 class Evidence:

@@ -44,6 +44,8 @@ class Certificate(Figures):
         interval: bounds on its true value.
         region: for a local gap, the box that it is about: by parameter name, ``(low, high)`` or a list of
             options. Otherwise ``None``.
+        importance: by parameter name, largest first, its share of the metric's variation over the space, as
+            the model sees it. Empty while there are too few results. No gap is proved from it.
         metric: the result being optimised.
         mode: "max" or "min".
         n_trials: trials that have ended, with a usable result or without.

@@ -21,6 +21,7 @@ class Figures:
     estimate: float | None = None
     interval: tuple[float, float] = (-math.inf, math.inf)
     region: Mapping[str, Range] | None = None
+    importance: Mapping[str, float] = field(default_factory=dict)
     metric: str | None = None
     mode: str | None = None
     n_trials: int = 0

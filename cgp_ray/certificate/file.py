@@ -65,6 +65,10 @@ def fields_from_json(data: files.Document) -> dict[str, Any]:
         estimate=_number_or("estimate", claim["estimate"], None),
         interval=(_number_or("interval", low, -math.inf), _number_or("interval", high, math.inf)),
         region=region,
+        importance={
+            str(key): number(f"importance[{key!r}]", share, "a share", 0, 1)
+            for key, share in claim["importance"].items()
+        },
         metric=None if claim["metric"] is None else str(claim["metric"]),
         mode=claim["mode"],
         n_trials=whole("n_trials", claim["n_trials"], 0),

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from cgp_ray.certificate.certificate import Certificate
 from cgp_ray.certificate.words import notes
 from cgp_ray.certificate.workings import Workings
@@ -15,7 +17,9 @@ from searchers.diagnostics.forecast import blocking_failure
 from searchers.evidence.failures import FailureMap
 from searchers.evidence.noise import looks_exact
 from searchers.evidence.trials import OK
+from searchers.threads import one_thread
 
+_TELLING = 12  # results, before which the model's shares are mostly its prior
 _FLAT = 24  # equal results, past which a flat start is worth a remark
 
 
@@ -32,6 +36,7 @@ def certify(record: Record, certifier: Certifier, claim: Claim) -> Certificate:
         estimate=None if claim.estimate is None else float(problem.sign * claim.estimate + 0.0),
         interval=(low, high),
         region=None if claim.region is None else region_ranges(problem.space, claim.region),
+        importance=_importance(problem, certifier, claim),
         metric=problem.metric,
         mode=problem.mode,
         n_trials=evidence.n_ended,
@@ -41,6 +46,19 @@ def certify(record: Record, certifier: Certifier, claim: Claim) -> Certificate:
         notes=tuple(_notes(problem, certifier, claim)),
         _workings=Workings(record, claim.basis, float(claim.gap), claim.row, corners, claim),
     )
+
+
+def _importance(problem: Problem, certifier: Certifier, claim: Claim) -> dict[str, float]:
+    """Only a model has a view on this, so it is asked whatever the basis."""
+    evidence, shares = certifier.evidence, claim.importance
+    if evidence.space.size == 1 or evidence.n_results < min(_TELLING, evidence.space.size):
+        return {}
+    if shares is None:
+        with one_thread():
+            shares = certifier.surrogate.importance()
+    if shares is None:
+        return {}
+    return {problem.space.names[k]: float(shares[k]) for k in np.argsort(-shares, kind="stable")}
 
 
 def _notes(problem: Problem, certifier: Certifier, claim: Claim) -> list[str]:
@@ -61,8 +79,8 @@ def _notes(problem: Problem, certifier: Certifier, claim: Claim) -> list[str]:
         failures = FailureMap.of(evidence)
         if failures.failing(failures.points[failures.strikes > 0][-200:]).any():
             said.append(notes.FAILURES_LEFT_OUT)
-        if evidence.n_results and evidence.space.size > 1 and (n := certifier.surrogate.model().left_out):
-            said.append(notes.diverged_left_out(n))
+        if evidence.n_results and evidence.space.size > 1 and (model := certifier.surrogate.model()).left_out:
+            said.append(notes.left_out(problem, evidence, model.lost))
     elif not found and (point := blocking_failure(certifier, claim)) is not None:
         said.append(notes.failures_keep_open(problem.space, point))
     return said

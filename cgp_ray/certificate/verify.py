@@ -25,6 +25,7 @@ from searchers.threads import one_thread
 # fitted by iteration, whose last digits differ between machines and library versions.
 TOLERANCE = {PROVEN: 1e-9, ESTIMATED: 1e-9, LOCAL: 1e-9, MODEL: 0.01}
 _ROUNDING = 1e-13  # and as a share of the metric's size
+_SHARES = 0.02  # how far a parameter's importance may be off
 _EXACT = ("delta", "metric", "mode", "n_trials", "n_results", "refuted")
 _EARLIER_MODEL = (
     "the gap, the estimate, the interval and the choice of config, which came from an earlier model"
@@ -185,5 +186,7 @@ def _unchecked(stored: Certificate, fresh: Certificate) -> Iterator[str]:
         yield f"that the run ended for the reason {stored.reason!r}"
     if set(stored.unused) - set(OUTCOMES):
         yield "the count of reports that were unknown, repeated or outside the space, which leave no record"
+    if any(abs(each - fresh.importance.get(key, -1)) > _SHARES for key, each in stored.importance.items()):
+        yield "the file's importance of each parameter, which differs from what the model gives here"
     if stored.notes != fresh.notes:
         yield "the file's notes, which differ from those worked out here"

@@ -43,7 +43,7 @@ def upgrade_certificate(certificate: Document, version: int) -> Document:
     if version > 1:
         return certificate
     record = certificate["record"] and _upgrade_record(certificate["record"])
-    return {"claim": certificate["claim"] | {"model": 1}, "record": record}
+    return {"claim": certificate["claim"] | {"model": 1, "importance": {}}, "record": record}
 
 
 def _upgrade_record(record: Document) -> Document:

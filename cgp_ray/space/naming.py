@@ -34,8 +34,10 @@ def tags(dimensions: Sequence[Dimension], parent: int) -> list[dict[Path, Any]]:
     return [{path: each[path] for path in chosen if path in each} for each in constants]
 
 
-def branch_names(tagged: Sequence[dict[Path, Any]]) -> list[str]:
-    """By their constants, as in "rbf" or "layers=2", or else by their place in the choice."""
+def branch_names(
+    dimensions: Sequence[Dimension], parent: int, tagged: Sequence[dict[Path, Any]]
+) -> list[str]:
+    """By their constants, as in "rbf" or "layers=2"; a range by its ends; else by their place."""
     words = [
         ", ".join(
             _word(value) if not path or _speaks(value) else f"{path[-1]}={_word(value)}"
@@ -43,6 +45,10 @@ def branch_names(tagged: Sequence[dict[Path, Any]]) -> list[str]:
         )
         for each in tagged
     ]
+    for each in dimensions:
+        bare = each.when and each.when.parent == parent and each.path == dimensions[parent].path
+        if each.when and bare and not isinstance(each.parameter, Choice):
+            words[each.when.categories[0]] = f"{each.parameter.low:g} to {each.parameter.high:g}"
     counts = Counter(words)
     return [word if word and counts[word] == 1 else f"option {i}" for i, word in enumerate(words)]
 

@@ -47,7 +47,7 @@ class SearchSpace:
         tags = {k: naming.tags(dimensions, k) for k in sorted({each.parent for each in conditions.values()})}
         axes = [_fork(tags[k]) if k in tags else each.axis for k, each in enumerate(self.parameters)]
         self.core = Space(axes, conditions)
-        self.branches = {k: naming.branch_names(each) for k, each in tags.items()}
+        self.branches = {k: naming.branch_names(dimensions, k, each) for k, each in tags.items()}
         self.names = naming.dimension_names(dimensions, self.branches)
         later = [(path, leaf) for path, leaf in self.all_leaves() if domains.is_sampled_later(leaf)]
         self.sampled_later = list(dict.fromkeys(path for path, _ in later))

@@ -10,6 +10,7 @@ from ray import tune
 
 from cgp_ray import CGPSearcher
 from cgp_ray.cli import main
+from tests.support.branches import models, score
 from tests.support.certified import PLANE, certified, cone, search
 
 pytest.importorskip("matplotlib")
@@ -93,6 +94,33 @@ def test_names_and_values_stay_text(tmp_path):
     assert all(text in page.text for text in (MARKUP, r"$\bad{$", "模型", "$x$ & y", " failed, in "))
 
 
+def test_a_conditional_space_is_reported_by_branch(tmp_path):
+    text = report(search(models(), score, 14, noise=0, lipschitz=1).certificate(), tmp_path).text
+    for part in ("What matters", "<svm> or <logistic>", "model/depth1 to 4none: its branch is ruled out"):
+        assert part in text
+    assert "any proven gap in the whole run" in text
+
+
+@pytest.mark.filterwarnings("ignore:.*changed while it ran")
+def test_every_trial_that_is_not_plain_evidence_is_shown_with_its_reason(tmp_path):
+    searcher = CGPSearcher({"x": tune.uniform(0, 1)}, "score", "max", seed=0)
+    searcher.add_evaluated_point({"x": 0.5}, 1.0)
+    searcher.add_evaluated_point({"x": 0.6, "folds": 3}, 1.0)
+    searcher.suggest("a")
+    searcher.on_trial_complete("a", {"score": 1.0, "done": True, "config/x": 0.123})
+    searcher.suggest("b")
+    searcher.set_search_properties("score", "max", {})
+    text = report(searcher.certificate(), tmp_path).text.partition("Failures")[2]
+    for part in (
+        "1 with a config changed midway",
+        "1 never answered",
+        "1given, not run here",
+        "configs had folds",
+    ):
+        assert part in text
+    assert "nominal level" in text and "whole run" not in text
+
+
 UNUSUAL = {
     "no space": CGPSearcher,
     "only failures": lambda: search(PLANE, lambda _: math.nan, 4),
@@ -104,7 +132,7 @@ UNUSUAL = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:.*refuted", "ignore:.*never stop")
+@pytest.mark.filterwarnings("ignore:.*refuted", "ignore:.*never stop", "ignore:.*nothing to search")
 @pytest.mark.parametrize("case", UNUSUAL)
 def test_a_search_with_little_to_draw_still_has_a_report(case, tmp_path, capsys):
     certificate = UNUSUAL[case]().certificate()

@@ -80,10 +80,13 @@ def _sections(verdict: Verdict) -> Iterator[str]:
     record = workings.record
     if workings.claim.row is not None:
         yield from _progress(certificate, workings)
-        yield from _landscape(workings)
+        yield from _importance(certificate)
+        yield from _landscape(certificate, workings)
         yield from _survivors(certificate, workings)
-    yield "<h2>Failures</h2>" + tables.failures(record)
-    yield "<h2>Assumptions</h2>" + tables.assumptions(record)
+    yield "<h2>Failures</h2>" + tables.failures(certificate, record)
+    if apart := tables.set_aside(record):
+        yield "<h2>Results that stand apart</h2>" + apart
+    yield "<h2>Assumptions</h2>" + tables.assumptions(record, certificate.basis)
     yield "<p>The claim was worked out again from the raw results. That cannot check:</p>"
     yield _list(verdict.unchecked)
 
@@ -108,20 +111,30 @@ def _progress(certificate: Certificate, workings: Workings) -> Iterator[str]:
     )
 
 
-def _landscape(workings: Workings) -> Iterator[str]:
+def _importance(certificate: Certificate) -> Iterator[str]:
+    if len(certificate.importance) > 1:
+        yield "<h2>What matters</h2>" + _hint(
+            "Each parameter's share of the metric's variation over the whole space, as the model sees it. "
+            "One with a small share may still matter near the best config."
+        )
+        yield tables.importance(certificate)
+
+
+def _landscape(certificate: Certificate, workings: Workings) -> Iterator[str]:
     record = workings.record
     space, claim, evidence = record.problem.space, workings.claim, workings.certifier.evidence
     if space.core.size == 1:
         return
-    view = views.Landscape.of(space.core, claim, record.points)
+    view = views.Landscape.of(evidence, claim)
     curves = [view.along(k) for k in range(space.core.dim)]
     through = [each[1] for each in curves]
     many = space.core.dim > _UNFOLDED
-    axes = sorted(range(space.core.dim), key=lambda k: through[k].min() if many else k)[:_MOST_PLOTS]
+    shares = [certificate.importance.get(key, 0.0) for key in space.names]
+    axes = sorted(range(space.core.dim), key=lambda k: -shares[k] if many else k)[:_MOST_PLOTS]
     bounded = claim.ceiling is not None and math.isfinite(claim.level)
     bound = "the model's optimistic bound" if claim.basis == MODEL else "the envelope"
     figures = [(space.names[k], plots.along(record, evidence, view, k, curves[k])) for k in axes]
-    pairs = views.telling_pairs(space.core, through) if bounded else []
+    pairs = view.telling_pairs(through) if bounded else []
     planes = [plots.over(record, evidence, view, *pair) for pair in pairs]
     star = ("★", "best", "recommended")
     on_planes = [("■", "out", "ruled out"), ("✕", "failed", "only failed")]
@@ -145,8 +158,13 @@ def _landscape(workings: Workings) -> Iterator[str]:
         )
     else:
         yield _hint("Nothing is ruled out, so these show only each config's mean result.")
-    if many and bounded:
-        yield _hint("The parameters that move the bound most come first.")
+    if many and any(shares):
+        yield _hint("The parameters that matter most come first.")
+    if space.branches:
+        yield _hint(
+            "A parameter is drawn with the configs that have it. If the recommended config does not, the "
+            "best config that does takes its place."
+        )
     yield _grid([*figures, ("active set", planes[0])] if flat else figures[:_UNFOLDED])
     if many:
         more = f"{len(figures) - _UNFOLDED} more of the {space.core.dim} parameters"
@@ -154,7 +172,7 @@ def _landscape(workings: Workings) -> Iterator[str]:
     if planes and not flat:
         yield "<h2>Over pairs</h2>" + _hint(
             "Slices through the recommended config, for the parameters that move the bound most. Every "
-            "config tried is drawn, whatever its other parameters."
+            "config tried that has both is drawn, whatever its other parameters."
         )
         yield _keys(
             ("■", "active", "active, shaded by the bound"), *on_planes, ("●", "result", "tried"), star

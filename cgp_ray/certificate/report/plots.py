@@ -20,7 +20,8 @@ from cgp_ray.certificate.certificate import Certificate
 from cgp_ray.certificate.report.views import Landscape
 from cgp_ray.certificate.words.notes import show
 from cgp_ray.record.record import Record
-from cgp_ray.space.parameters import Choice, Parameter, Stepped
+from cgp_ray.space.parameters import Choice, Stepped
+from cgp_ray.space.search_space import SearchSpace
 from searchers.claim import Claim
 from searchers.evidence.trials import FAILURES, Evidence
 from searchers.space import Array
@@ -120,7 +121,8 @@ def along(
     line: Any = (
         {"marker": "_", "markersize": min(22, 150 / len(grid)), "linestyle": "none"} if discrete else {}
     )
-    edges, seen, marks = _edges(grid), evidence.count > 0, [claim.estimate]
+    edges, marks = _edges(grid), [claim.estimate]
+    seen = (evidence.count > 0) & view.space.active(evidence.points)[:, k]
     if np.isfinite(claim.level):
         active = np.repeat(highest >= 0, 2)
         band: Any = {"transform": axes.get_xaxis_transform(), "color": COLOURS["active"], "linewidth": 0}
@@ -133,10 +135,14 @@ def along(
     if discrete:  # spread the dots of one level, so that they can be counted
         at = at + np.random.default_rng(0).uniform(-0.2, 0.2, len(at)) * np.diff(edges).min()
     _dots(axes, at, sign * evidence.mean[seen])
-    axes.plot(view.best[k], sign * (claim.estimate or 0.0), **_BEST)
-    axes.set(xlim=(edges[0], edges[-1]), ylim=_limits(sign, evidence.mean[seen], marks))
+    if view.space.active(view.best)[k]:
+        axes.plot(view.best[k], sign * (claim.estimate or 0.0), **_BEST)
+    axes.set(
+        xlim=(edges[0], edges[-1]),
+        ylim=_limits(sign, evidence.mean[seen if seen.any() else evidence.count > 0], marks),
+    )
     axes.yaxis.set_major_locator(MaxNLocator(4))
-    _ticks(axes.xaxis, parameter, 44)
+    _ticks(axes.xaxis, record.problem.space, k, 44)
     return _svg(axes)
 
 
@@ -163,13 +169,14 @@ def over(record: Record, evidence: Evidence, view: Landscape, j: int, k: int) ->
     drawn = axes.pcolormesh(_edges(across), _edges(up), heights, **mesh)
     if inside.any() and top > 1e-9 * abs(level):
         axes.figure.colorbar(drawn, ax=axes, ticks=MaxNLocator(4), aspect=28).outline.set_visible(False)
-    _dots(axes, *evidence.points[evidence.count > 0][:, [j, k]].T)
-    failed = evidence.points[(evidence.failures > 0) & (evidence.successes == 0)]
+    has_both = space.core.active(evidence.points)[:, [j, k]].all(axis=1)
+    _dots(axes, *evidence.points[has_both & (evidence.count > 0)][:, [j, k]].T)
+    failed = evidence.points[has_both & (evidence.failures > 0) & (evidence.successes == 0)]
     axes.plot(failed[:, j], failed[:, k], "x", color=COLOURS["failed"], markersize=4, rasterized=True)
     axes.plot(view.best[j], view.best[k], clip_on=False, **_BEST)
     axes.set(xlim=_edges(across)[[0, -1]], ylim=_edges(up)[[0, -1]])
     for axis, index, room in ((axes.xaxis, j, 32), (axes.yaxis, k, 72)):
-        _ticks(axis, space.parameters[index], room)
+        _ticks(axis, space, index, room)
         axis.set_label_text(_short(space.names[index], 32))
     return _svg(axes)
 
@@ -216,11 +223,14 @@ def _edges(grid: Array) -> Array:
     return np.concatenate([[2 * grid[0] - middles[0]], middles, [2 * grid[-1] - middles[-1]]])
 
 
-def _ticks(axis: Axis, parameter: Parameter, room: int) -> None:
+def _ticks(axis: Axis, space: SearchSpace, k: int, room: int) -> None:
     """Label a coordinate axis in the parameter's own values, in about ``room`` characters."""
+    parameter = space.parameters[k]
     if isinstance(parameter, Choice):
         indices = range(0, len(parameter.shown), -(-len(parameter.shown) // _MOST_LABELS))
-        words = [each if isinstance(each, str) else show(each) for each in parameter.shown]
+        words = space.branches.get(k) or [
+            each if isinstance(each, str) else show(each) for each in parameter.shown
+        ]
         axis.set_ticks(list(indices), [_short(words[i], min(14, room // len(indices))) for i in indices])
         return
     low, high = parameter.low, parameter.high

@@ -10,6 +10,7 @@ import numpy as np
 
 from cgp_ray.certificate.workings import Workings, claim_of
 from searchers.claim import Claim
+from searchers.evidence.trials import Evidence
 from searchers.space import Array, Space
 
 _MOMENTS = 24
@@ -32,38 +33,49 @@ def history(workings: Workings) -> Iterator[tuple[int, Claim]]:
 
 @dataclass(frozen=True)
 class Landscape:
-    """The ceiling around the ``best`` point. ``others`` are high points, whose coordinates are tried too."""
+    """The ceiling around the ``best`` point. ``others`` are high points, whose coordinates are tried too.
+
+    ``anchors`` has a row for each axis: the best point tried in which it is active, if there is one.
+    """
 
     space: Space
     claim: Claim
     best: Array
     others: Array
+    anchors: Array
 
     @classmethod
-    def of(cls, space: Space, claim: Claim, tried: Array) -> Landscape:
+    def of(cls, evidence: Evidence, claim: Claim) -> Landscape:
         assert claim.row is not None
-        rng = np.random.default_rng(0)
+        space, tried, rng = evidence.space, evidence.points, np.random.default_rng(0)
         points = np.vstack([tried[-200:], space.sample(rng, 1024)])
         margins = claim.margin(points)
         high = points[
             np.argsort(-np.where(np.isfinite(margins), margins, -np.inf))[: max(4, 256 // space.dim)]
         ]
-        return cls(space, claim, tried[claim.row], np.vstack([high, points[-max(1, 256 // space.dim) :]]))
+        merit = np.where(evidence.count > 0, evidence.mean, -np.inf)
+        ranked = tried[np.lexsort((-merit, np.arange(len(tried)) != claim.row))]
+        others = np.vstack([high, points[-max(1, 256 // space.dim) :]])
+        return cls(space, claim, tried[claim.row], others, ranked[space.active(ranked).argmax(axis=0)])
 
     def grid(self, k: int, most: int) -> Array:
-        """Coordinates along axis ``k``, the best point's among them."""
+        """Coordinates along axis ``k``, its anchor's among them."""
         if self.space.sizes[k] <= most:
             return self.space.levels(k)
         points = np.tile(self.best, (most, 1))
         points[:, k] = np.linspace(self.space.low[k], self.space.high[k], most)
-        return np.unique(np.append(self.space.snap(points)[:, k], self.best[k]))
+        return np.unique(np.append(self.space.rounded(points)[:, k], self.anchors[k, k]))
 
     def along(self, k: int) -> tuple[Array, Array, Array]:
-        """Coordinates on axis ``k``; U - ell there through the best point; and the highest found anywhere."""
+        """Coordinates on axis ``k``; U - ell there through its anchor; and the highest found anywhere."""
         grid = self.grid(k, 120 if self.space.dim <= 8 else 40)
-        points = np.repeat(np.vstack([self.best, self.others])[:, None, :], len(grid), axis=1)
+        points = np.repeat(
+            self._with(k, np.vstack([self.anchors[k], self.others]))[:, None, :], len(grid), axis=1
+        )
         points[:, :, k] = grid
-        margins = self.claim.margin(points.reshape(-1, self.space.dim)).reshape(-1, len(grid))
+        margins = self.claim.margin(self.space.canonical(points.reshape(-1, self.space.dim))).reshape(
+            -1, len(grid)
+        )
         return grid, margins[0], margins.max(axis=0)
 
     def over(self, j: int, k: int) -> tuple[Array, Array, Array]:
@@ -73,8 +85,17 @@ class Landscape:
         points[:, :, j], points[:, :, k] = across[None, :], up[:, None]
         return across, up, self.claim.margin(points.reshape(-1, self.space.dim)).reshape(len(up), -1)
 
+    def telling_pairs(self, through: list[Array]) -> list[tuple[int, int]]:
+        """Pairs of the best branch's axes along which U falls lowest. ``through`` is U - ell along each."""
+        space = self.space
+        own = np.flatnonzero(space.active(self.best) & ~space.branching & (space.sizes > 1)).tolist()
+        axes = sorted(own, key=lambda k: through[k].min())
+        return list(itertools.combinations(sorted(axes[:4]), 2))[:_MOST_PAIRS]
 
-def telling_pairs(space: Space, through: list[Array]) -> list[tuple[int, int]]:
-    """Pairs of the axes along which U falls lowest. ``through`` holds U - ell along each axis."""
-    axes = sorted((k for k in range(space.dim) if space.sizes[k] > 1), key=lambda k: through[k].min())
-    return list(itertools.combinations(sorted(axes[:4]), 2))[:_MOST_PAIRS]
+    def _with(self, k: int, points: Array) -> Array:
+        """``points`` in branches that have axis ``k``, with its anchor's value for any axis that is idle."""
+        points = np.where(self.space.active(points), points, self.anchors.diagonal())
+        while condition := self.space.conditions.get(k):
+            k, wanted = condition.parent, condition.categories
+            points[:, k] = np.where(np.isin(points[:, k], wanted), points[:, k], wanted[0])
+        return points

@@ -7,6 +7,8 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from cgp_ray.record.record import Problem
 from cgp_ray.space.lookalikes import Lookalike
 from cgp_ray.space.parameters import NORMAL_REACH, Choice
@@ -21,6 +23,8 @@ from searchers.evidence.trials import CUT_OFF, FAILURES, OK, Evidence
 from searchers.proofs.refutation import Refutation
 from searchers.slope import Slope
 from searchers.space import Array
+
+_OFF_THE_SCALE = 10  # times the size of every other result, and beyond 1, which no error rate is
 
 CUT_OFF_WARNING = (
     "A trial was stopped at a length that others went beyond, so it counts as cut off and not as evidence. "
@@ -116,9 +120,18 @@ def best_config_failed(evidence: Evidence, row: int) -> list[str]:
     ]
 
 
-def diverged_left_out(count: int) -> str:
+def left_out(problem: Problem, evidence: Evidence, lost: Array) -> str:
+    """Of the results at the rows ``lost``. Poor results are not called diverged: only those off the scale."""
+    rows, values = evidence.results
+    theirs, others = values[np.isin(rows, lost)], values[~np.isin(rows, lost)]
+    scale = max(float(np.abs(others).max(initial=0.0)), 1 / _OFF_THE_SCALE)
+    beside_others = evidence.space.same_branch(
+        evidence.points[lost], np.delete(evidence.points, lost, axis=0)
+    )
+    diverged = -theirs.max() > _OFF_THE_SCALE * scale and beside_others.any()
     return (
-        f"The model takes {count} of the results, far worse than the rest, for diverged runs. The gap leaves "
+        f"{len(theirs)} of the results, with {problem.metric} at {problem.sign * theirs.max():.4g} or "
+        f"worse, {'look like runs that diverged' if diverged else 'lie far from the rest'}. The gap leaves "
         "them out, and any part of the space where they are the rule."
     )
 

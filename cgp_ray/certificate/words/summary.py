@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
 from cgp_ray.certificate.figures import Figures
 from cgp_ray.certificate.words.notes import extent, show
@@ -25,6 +26,7 @@ _WHY = {
     target.TIME: "Ended because the time budget ran out",
     target.FAILING: "Gave up because no trial gave a usable result",
 }
+_MOST_NAMED, _LEAST_SHARE = 6, 0.03
 UNUSED = {
     "failed": "failed",
     "not_finite": "NaN, infinite or not a number",
@@ -72,7 +74,18 @@ def facts(c: Figures) -> list[tuple[str, str]]:
     if local:
         sides = ", ".join(f"{key} {extent(kept)}" for key, kept in (c.region or {}).items())
         found.append(("region", sides or "none yet"))
+    if len(c.importance) > 1:
+        found.append(("what matters", _mattering(c.importance)))
     if c.unused:
         counts = ", ".join(f"{count} {UNUSED.get(kind, kind)}" for kind, count in c.unused.items())
         found.append(("not evidence", counts))
     return found
+
+
+def _mattering(importance: Mapping[str, float]) -> str:
+    ranked = sorted(importance.items(), key=lambda each: -each[1])
+    named = [each for each in ranked[:_MOST_NAMED] if each[1] >= _LEAST_SHARE] or ranked[:_MOST_NAMED]
+    named = ranked if len(named) == len(ranked) - 1 else named
+    said = ", ".join(f"{key} {share:.0%}" for key, share in named)
+    rest = [share for _, share in ranked[len(named) :]]
+    return f"{said}; the other {len(rest)} together {sum(rest):.0%}" if rest else said

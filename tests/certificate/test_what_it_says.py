@@ -1,0 +1,68 @@
+"""Which parameters matter, and which results are called diverged."""
+
+import json
+import pickle
+
+import numpy as np
+import pytest
+from ray import tune
+
+from cgp_ray import Certificate, CGPSearcher
+from cgp_ray.certificate.verify import verify
+
+SPACE = {key: tune.uniform(0, 1) for key in "abcd"}
+
+
+def given(objective, count, mode="max", **arguments):
+    searcher = CGPSearcher(SPACE, "y", mode, **arguments)
+    for row in np.random.default_rng(0).random((count, len(SPACE))):
+        config = dict(zip(SPACE, row.tolist(), strict=True))
+        searcher.add_evaluated_point(config, objective(config))
+    return searcher.certificate()
+
+
+def sloped(config):
+    """The shares of its variance are 0.8 and 0.2."""
+    return 2 * config["c"] + config["a"]
+
+
+@pytest.mark.parametrize("declared", [{}, {"lipschitz": 3, "noise": 0}], ids=["model", "proven"])
+def test_the_parameters_that_matter_are_named_in_order_on_any_basis(declared, tmp_path):
+    certificate = given(sloped, 30, **declared)
+    assert list(certificate.importance)[:2] == ["c", "a"]
+    assert certificate.importance == pytest.approx({"c": 0.8, "a": 0.2, "b": 0, "d": 0}, abs=0.1)
+    assert f"what matters: c {certificate.importance['c']:.0%}, a " in str(certificate)
+    assert "the other 2 together" in str(certificate)
+    certificate.save(tmp_path / "c.json")
+    for copy in (Certificate.load(tmp_path / "c.json"), pickle.loads(pickle.dumps(certificate))):
+        assert list(copy.importance.items()) == list(certificate.importance.items())
+
+
+def test_nothing_is_said_to_matter_on_few_or_equal_results():
+    for certificate in (given(sloped, 5), given(lambda config: 1.0, 30)):
+        assert certificate.importance == {}
+        assert "matters" not in str(certificate)
+
+
+def test_verify_does_not_vouch_for_edited_shares(tmp_path):
+    path = tmp_path / "c.json"
+    given(sloped, 30).save(path)
+    assert "importance" not in " ".join(verify(Certificate.load(path)).unchecked)
+    data = json.loads(path.read_text())
+    data["claim"]["importance"] = {"d": 1.0}
+    path.write_text(json.dumps(data))
+    assert "importance" in " ".join(verify(Certificate.load(path)).unchecked)
+
+
+@pytest.mark.parametrize(
+    ("mode", "good", "bad", "diverged"),
+    [
+        ("min", 0.3, 500.0, True),
+        ("max", -2.0, -1e6, True),
+        ("max", 0.95, 0.1, False),
+        ("min", 0.02, 0.9, False),
+    ],
+)
+def test_only_results_off_the_scale_are_called_diverged(mode, good, bad, diverged):
+    certificate = given(lambda c: (bad if c["a"] > 0.7 else good) + 0.01 * c["b"], 60, mode)
+    assert ("diverged" in " ".join(certificate.notes)) == diverged

@@ -24,7 +24,7 @@ from searchers.proofs.refutation import Refutation
 from searchers.slope import Slope
 from searchers.space import Array
 
-_OFF_THE_SCALE = 10  # times the size of every other result, and beyond 1, which no error rate is
+_OFF_THE_SCALE = 10  # times the size of most better results, and beyond 1, which no error rate is
 
 CUT_OFF_WARNING = (
     "A trial was stopped at a length that others went beyond, so it counts as cut off and not as evidence. "
@@ -123,8 +123,9 @@ def best_config_failed(evidence: Evidence, row: int) -> list[str]:
 def left_out(problem: Problem, evidence: Evidence, lost: Array) -> str:
     """Of the results at the rows ``lost``. Poor results are not called diverged: only those off the scale."""
     rows, values = evidence.results
-    theirs, others = values[np.isin(rows, lost)], values[~np.isin(rows, lost)]
-    scale = max(float(np.abs(others).max(initial=0.0)), 1 / _OFF_THE_SCALE)
+    theirs = values[np.isin(rows, lost)]
+    better = np.append(values[values > theirs.max()], values.max())
+    scale = max(float(np.quantile(np.abs(better), 0.75)), 1 / _OFF_THE_SCALE)
     beside_others = evidence.space.same_branch(
         evidence.points[lost], np.delete(evidence.points, lost, axis=0)
     )

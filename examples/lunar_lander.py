@@ -1,12 +1,13 @@
 """Tune the 12 constants of a LunarLander controller: python examples/lunar_lander.py
 
 The controller has the form of Gymnasium's own heuristic, as in the TuRBO paper (Eriksson et al., 2019).
-Each episode has new terrain and a new push at the start. A return of 200 counts as a landing.
+Each episode has new terrain and a new push at the start. A return of 200 counts as a landing. A trial reports
+its mean so far after each episode, so the scheduler can cut a controller that crashes at once.
 """
 
 import argparse
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import gymnasium
@@ -14,7 +15,7 @@ import numpy as np
 import ray
 from ray import tune
 
-from cgp_ray import CertificateStopper, CGPSearcher
+from cgp_ray import CertificateScheduler, CertificateStopper, CGPSearcher
 
 CONSTANTS = (
     "tilt_per_offset",
@@ -54,20 +55,25 @@ def act(config: Mapping[str, Any], state: list[float]) -> int:
     return IDLE
 
 
-def mean_return(config: Mapping[str, Any], seed: int, episodes: int = EPISODES) -> float:
+def means_so_far(config: Mapping[str, Any], seed: int, episodes: int) -> Iterator[float]:
     total = 0.0
     with gymnasium.make("LunarLander-v3", disable_env_checker=True) as env:
-        for episode_seed in np.random.default_rng(seed).integers(2**31, size=episodes):
+        for count, episode_seed in enumerate(np.random.default_rng(seed).integers(2**31, size=episodes), 1):
             state, _ = env.reset(seed=int(episode_seed))
             ended = out_of_time = False
             while not (ended or out_of_time):
                 state, reward, ended, out_of_time, _ = env.step(act(config, state.tolist()))
                 total += float(reward)
-    return total / episodes
+            yield total / count
+
+
+def mean_return(config: Mapping[str, Any], seed: int, episodes: int = EPISODES) -> float:
+    return list(means_so_far(config, seed, episodes))[-1]
 
 
 def fly(config: dict[str, Any], episodes: int) -> None:
-    tune.report({"return": mean_return(config, config["seed"], episodes)})
+    for mean in means_so_far(config, config["seed"], episodes):
+        tune.report({"return": mean})
 
 
 def main() -> None:
@@ -92,6 +98,7 @@ def main() -> None:
         metric="return",
         mode="max",
         search_alg=searcher,
+        scheduler=CertificateScheduler(searcher),
         stop=CertificateStopper(searcher, epsilon=args.epsilon),
         num_samples=args.trials,
         max_concurrent_trials=args.concurrent,

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cgp_ray.certificate import file
+from cgp_ray.certificate.best_result import best_result
 from cgp_ray.certificate.figures import Figures
 from cgp_ray.certificate.file import FILE_NAME, KIND
 from cgp_ray.certificate.forecast import Forecast, forecast
@@ -26,6 +27,9 @@ from searchers.diagnostics.forecast import TOO_EARLY, Outlook
 from searchers.diagnostics.progress import diagnose
 from searchers.diagnostics.volume import Volume
 from searchers.threads import one_thread
+
+if TYPE_CHECKING:
+    from ray.tune import ExperimentAnalysis, Result, ResultGrid
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +54,9 @@ class Certificate(Figures):
         mode: "max" or "min".
         n_trials: trials that have ended, with a usable result or without.
         n_results: those with one.
+        n_cut: those that were stopped short, by any scheduler.
+        epochs_run: how far the trials with curves got, in all, in units of the scheduler's ``time_attr``.
+        epochs_saved: how much further the cut ones would have gone, going by the complete ones.
         unused: how many trials or reports are not evidence, by cause.
         refuted: whether the results contradict a declaration.
         reason: why the run ended ("target", "volume", "exhausted", "budget", "time", "failing"), if it has.
@@ -64,6 +71,19 @@ class Certificate(Figures):
 
     def _repr_html_(self) -> str:
         return notebook_card(self, remarks(self))
+
+    def best_result(self, results: ResultGrid | ExperimentAnalysis) -> Result:
+        """Ray's ``Result`` for a complete trial of ``best_config``, with its checkpoint.
+
+        Of several such trials it is the best. With ``score="best"`` its checkpoint and its metrics are those
+        of the best report for which Tune kept a checkpoint.
+
+        Args:
+            results: what ``Tuner.fit`` or ``tune.run`` returned.
+        """
+        if self._workings is None or self._workings.row is None:
+            raise ValueError("No trial has given a result, so there is no best one.")
+        return best_result(self._workings.record, self._workings.row, results)
 
     def contains(self, config: Mapping[Any, Any]) -> bool:
         """Whether ``config`` is in the active set: in the space, and not ruled out as the best."""

@@ -26,6 +26,9 @@ class Figures:
     mode: str | None = None
     n_trials: int = 0
     n_results: int = 0
+    n_cut: int = 0
+    epochs_run: float = 0.0
+    epochs_saved: float = 0.0
     unused: Mapping[str, int] = field(default_factory=dict)
     refuted: bool = False
     reason: str | None = None

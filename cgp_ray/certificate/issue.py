@@ -16,7 +16,7 @@ from searchers.claim import ESTIMATED, MODEL, PROVEN, Claim
 from searchers.diagnostics.forecast import blocking_failure
 from searchers.evidence.failures import FailureMap
 from searchers.evidence.noise import looks_exact
-from searchers.evidence.trials import OK
+from searchers.evidence.trials import CUT_OFF, OK
 from searchers.threads import one_thread
 
 _TELLING = 12  # results, before which the model's shares are mostly its prior
@@ -28,6 +28,7 @@ def certify(record: Record, certifier: Certifier, claim: Claim) -> Certificate:
     problem, evidence = record.problem, certifier.evidence
     low, high = sorted(float(problem.sign * bound + 0.0) for bound in claim.interval)
     corners = None if claim.region is None else (claim.region[0].copy(), claim.region[1].copy())
+    run, saved = record.curves.epochs(record.trials)
     return Certificate(
         gap=float(claim.gap),
         basis=claim.basis,
@@ -41,6 +42,9 @@ def certify(record: Record, certifier: Certifier, claim: Claim) -> Certificate:
         mode=problem.mode,
         n_trials=evidence.n_ended,
         n_results=evidence.n_results,
+        n_cut=evidence.outcomes[CUT_OFF],
+        epochs_run=run,
+        epochs_saved=saved,
         unused={key: n for key, n in evidence.outcomes.items() if key != OK and n > 0},
         refuted=certifier.contradiction(certifier.footing(claim.basis)) is not None,
         notes=tuple(_notes(problem, certifier, claim)),

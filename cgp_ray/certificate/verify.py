@@ -26,7 +26,17 @@ from searchers.threads import one_thread
 TOLERANCE = {PROVEN: 1e-9, ESTIMATED: 1e-9, LOCAL: 1e-9, MODEL: 0.01}
 _ROUNDING = 1e-13  # and as a share of the metric's size
 _SHARES = 0.02  # how far a parameter's importance may be off
-_EXACT = ("delta", "metric", "mode", "n_trials", "n_results", "refuted")
+_EXACT = (
+    "delta",
+    "metric",
+    "mode",
+    "n_trials",
+    "n_results",
+    "n_cut",
+    "epochs_run",
+    "epochs_saved",
+    "refuted",
+)
 _EARLIER_MODEL = (
     "the gap, the estimate, the interval and the choice of config, which came from an earlier model"
 )
@@ -180,6 +190,8 @@ def _reason(stored: Certificate, fresh: Certificate) -> Iterator[str]:
 def _unchecked(stored: Certificate, fresh: Certificate) -> Iterator[str]:
     yield _TAKEN_ON_TRUST[stored.basis]
     yield "that the results are the ones the trials gave, all of them, and came by the ways recorded"
+    if stored.basis == MODEL and stored.epochs_saved:
+        yield "the forecasts of the trials that were cut, which the model takes as recorded"
     if stored.reason == target.TARGET and stored.epsilon is None:
         yield "that the target was met, since the file does not say what it was"
     elif stored.reason not in (None, target.TARGET, target.FAILING):

@@ -43,7 +43,9 @@ def upgrade_certificate(certificate: Document, version: int) -> Document:
     if version > 1:
         return certificate
     record = certificate["record"] and _upgrade_record(certificate["record"])
-    return {"claim": certificate["claim"] | {"model": 1, "importance": {}}, "record": record}
+    claim = certificate["claim"]
+    cuts = {"n_cut": claim["unused"].get("cut_off", 0), "epochs_run": 0.0, "epochs_saved": 0.0}
+    return {"claim": claim | cuts | {"model": 1, "importance": {}}, "record": record}
 
 
 def _upgrade_record(record: Document) -> Document:

@@ -14,9 +14,11 @@ from searchers.evidence.trials import CUT_OFF, Evidence
 from searchers.optimizer import Optimizer
 from searchers.slope import distance
 
-_FEWEST = 4  # finished curves before any cut
-_CHANCE = 1.5  # a trial is hopeless if its chance of passing the bar is under this times its share done
+_FEWEST = 3  # finished curves before any cut
+_CHANCE = 2.0  # a trial is hopeless if its chance of passing the bar is under this times its share done
 _ODDS = 0.6  # and under this times a new trial's chance, so that a curve which says nothing is never the cause
+_MOST_ODDS = 2.0
+_RUNNER = 1
 _MARGIN = 0.1  # of epsilon: a smaller gain is not worth a trial
 _LEAST_LEFT = 0.25  # of a trial. With less, its result and its curve are worth the rest.
 _PACE = 1.3  # a trial is judged each time that its reports have grown by this factor
@@ -35,8 +37,9 @@ def is_hopeless(curve: Curve, forecaster: Forecaster, evidence: Evidence, epsilo
     if len(prospect.peers) < _FEWEST or prospect.left < _LEAST_LEFT:
         return False
     bar = _bar(evidence) + _MARGIN * epsilon
+    odds = prospect.telling * min(_ODDS * prospect.peers.std() / prospect.width, _MOST_ODDS)
     # Early on, another look is cheap and sharpens the forecast much.
-    least = min(_CHANCE * (1 - prospect.left), _ODDS * prospect.usual_chance_above(bar))
+    least = min(_CHANCE * (1 - prospect.left), odds * prospect.usual_chance_above(bar))
     return prospect.chance_above(bar) < least
 
 
@@ -76,7 +79,7 @@ def _bar(evidence: Evidence) -> float:
     means, counts = evidence.mean[tried], evidence.count[tried]
     noise, freedom = evidence.assumptions.noise, (counts - 1).sum()
     if noise is None and not freedom:
-        return float(np.sort(means)[-2]) if len(means) > 1 else -math.inf
+        return float(np.sort(means)[-_RUNNER]) if len(means) > 1 else -math.inf
     if noise is None:
         noise = math.sqrt(evidence.squares.sum() / freedom)
     return float((means - noise / np.sqrt(counts)).max(initial=-math.inf))

@@ -80,6 +80,7 @@ def _sections(verdict: Verdict) -> Iterator[str]:
     record = workings.record
     if workings.claim.row is not None:
         yield from _progress(certificate, workings)
+        yield from _curves(workings)
         yield from _importance(certificate)
         yield from _landscape(certificate, workings)
         yield from _survivors(certificate, workings)
@@ -118,6 +119,20 @@ def _importance(certificate: Certificate) -> Iterator[str]:
             "One with a small share may still matter near the best config."
         )
         yield tables.importance(certificate)
+
+
+def _curves(workings: Workings) -> Iterator[str]:
+    drawn = plots.learning_curves(workings.record, workings.claim.row)
+    if drawn is None:
+        return
+    yield "<h2>Learning curves</h2>"
+    yield _keys(
+        ("━", "best", "recommended"),
+        ("━", "bound", "complete"),
+        ("✕", "failed", "cut here"),
+        ("━", "result", "cut, failed or unfinished"),
+    )
+    yield _grid([("Each trial's reports", drawn)], large=True)
 
 
 def _landscape(certificate: Certificate, workings: Workings) -> Iterator[str]:

@@ -12,6 +12,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
@@ -23,7 +24,7 @@ from cgp_ray.record.record import Record
 from cgp_ray.space.parameters import Choice, Stepped
 from cgp_ray.space.search_space import SearchSpace
 from searchers.claim import Claim
-from searchers.evidence.trials import FAILURES, Evidence
+from searchers.evidence.trials import CUT_OFF, FAILURES, OK, Evidence
 from searchers.space import Array
 
 COLOURS = {
@@ -108,6 +109,37 @@ def best_over_trials(record: Record, history: list[tuple[int, Claim]]) -> str:
     _trials_across(axes, len(values))
     axes.set_ylim(*_limits(sign, values, [*estimate[-8:], low[-1], high[-1]]))
     axes.set_ylabel(_short(record.problem.metric, 36))
+    return _svg(axes)
+
+
+def learning_curves(record: Record, row: int | None) -> str | None:
+    """Every curve, with the config ``row`` on top. ``None`` if no trial has reported two numbers."""
+    sign, trials = record.problem.sign, record.trials
+    lines = {
+        number: np.column_stack([curve.times, sign * np.array(curve.values)])[~np.isnan(curve.values)]
+        for number, curve in record.curves.of.items()
+    }
+    lines = {number: line for number, line in lines.items() if len(line)}
+    if not any(len(line) > 1 for line in lines.values()):
+        return None
+    axes = _axes(5.4, 3.2)
+    complete = {number for number in lines if trials[number].outcome == OK}
+    best = {number for number in complete if trials[number].row == row}
+    for numbers, colour, width, alpha in (
+        (lines.keys() - complete, "result", 0.7, 0.4),
+        (complete - best, "bound", 0.8, 0.5),
+        (best, "best", 1.8, 1.0),
+    ):
+        look: Any = {"color": COLOURS[colour], "linewidth": width, "rasterized": len(numbers) > 30}
+        axes.add_collection(LineCollection([lines[each] for each in sorted(numbers)], alpha=alpha, **look))
+    cut = np.reshape(
+        [line[-1] for number, line in lines.items() if trials[number].outcome == CUT_OFF], (-1, 2)
+    )
+    axes.plot(*cut.T, "x", color=COLOURS["failed"], markersize=4, gid="cut-trials", rasterized=len(cut) > 500)
+    axes.autoscale(axis="x")
+    values = sign * np.concatenate([line[[0, -1], 1] for line in lines.values()])
+    axes.set_ylim(*_limits(sign, values, [(sign * lines[each][:, 1]).max() for each in best]))
+    axes.set(xlabel=_short(record.curves.time_attr, 36), ylabel=_short(record.problem.metric, 36))
     return _svg(axes)
 
 

@@ -76,6 +76,12 @@ def facts(c: Figures) -> list[tuple[str, str]]:
         found.append(("region", sides or "none yet"))
     if len(c.importance) > 1:
         found.append(("what matters", _mattering(c.importance)))
+    if c.epochs_saved:
+        cut = f"{c.n_cut} trial{'' if c.n_cut == 1 else 's'}"
+        share = c.epochs_saved / (abs(c.epochs_run) + c.epochs_saved)
+        found.append(
+            ("epochs", f"{c.epochs_run:,.10g} run; cutting {cut} saved {c.epochs_saved:,.10g} ({share:.0%})")
+        )
     if c.unused:
         counts = ", ".join(f"{count} {UNUSED.get(kind, kind)}" for kind, count in c.unused.items())
         found.append(("not evidence", counts))

@@ -1,0 +1,84 @@
+"""Finds, among Tune's results, the trial behind a certificate's recommendation."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cgp_ray.record.curves import ITERATION
+from cgp_ray.record.record import Record
+from cgp_ray.space.paths import look_up
+from searchers.evidence.trials import OK, Trial
+
+if TYPE_CHECKING:
+    from ray.tune import Result
+
+
+def best_result(record: Record, row: int, results: Any) -> Result:
+    """The best complete trial of the config ``row``, of those with a checkpoint if any has one.
+
+    A record names no trial of Tune's, and a trainable may edit the config that its result shows. So a trial
+    is known by its length, with its config, its value or both.
+    """
+    from ray.tune import ExperimentAnalysis, ResultGrid
+
+    if not isinstance(results, ResultGrid | ExperimentAnalysis):
+        raise TypeError(f"results must be what Tuner.fit or tune.run returned, not {results!r:.80}.")
+    grid = results if isinstance(results, ResultGrid) else ResultGrid(results)
+    complete = [trial for trial in record.trials if trial.row == row and trial.outcome == OK]
+    found = []
+    for result in (grid[i] for i in range(len(grid))):
+        if result.error is None and result.metrics:
+            placed = _is_at(record, row, result)
+            for trial in complete:
+                agrees = _has_value(record, trial, result)
+                as_long = trial.provenance.length in (None, result.metrics.get(ITERATION))
+                if as_long and (agrees or (placed and agrees is None)):
+                    found.append(((placed, result.checkpoint is not None, trial.value), result))
+    if not found:
+        raise ValueError(
+            f"None of these {len(grid)} trials is a complete run of the recommended config. Pass the results "
+            "of the experiment that ran it, which may be an earlier one, or train best_config again."
+        )
+    best = max(found, key=lambda each: each[0])[1]
+    return _at_its_best(record, best) if record.problem.settings.score == "best" else best
+
+
+def _is_at(record: Record, row: int, result: Result) -> bool:
+    try:
+        point = record.problem.space.point(result.config or {})
+    except (KeyError, ValueError):
+        return False
+    return bool(np.allclose(point, record.points[row], rtol=0, atol=1e-9))
+
+
+def _has_value(record: Record, trial: Trial, result: Result) -> bool | None:
+    """Whether it reported the trial's result. ``None`` if Tune need not have kept that report."""
+    last = _value(record, result.metrics)
+    if last is not None and record.problem.settings.score == "last":
+        return last == trial.value
+    kept = [_value(record, metrics) for _, metrics in result.best_checkpoints or []]
+    return trial.value in [last, *kept] or None
+
+
+def _value(record: Record, metrics: Any) -> float | None:
+    """In the core's sign."""
+    try:
+        value = float(look_up(metrics or {}, tuple(record.problem.metric.split("/"))))
+    except (TypeError, ValueError):
+        return None
+    return None if np.isnan(value) else record.problem.sign * value
+
+
+def _at_its_best(record: Record, result: Result) -> Result:
+    """With the best checkpoint that Tune kept, and the report that came with it, in place of the last."""
+    kept = [
+        (_value(record, metrics), checkpoint, metrics)
+        for checkpoint, metrics in result.best_checkpoints or []
+    ]
+    if not (scored := [each for each in kept if each[0] is not None]):
+        return result
+    _, checkpoint, metrics = max(scored, key=lambda each: each[0] or 0.0)
+    return replace(result, checkpoint=checkpoint, metrics={**(result.metrics or {}), **metrics})

@@ -18,7 +18,7 @@ from searchers.space import Array, Space
 _NEIGHBOURS = 8  # results that say whether falling far is the way of a place
 _STRAY_SHARE = 0.3
 _ENOUGH = 30  # a rate of one in ten shows in this many runs 19 times in 20
-_LUCK = 0.1  # the chance that falls which can come anywhere all miss the widest circle
+_LUCK = 0.02  # the chance that falls which can come anywhere all miss the widest circle
 
 
 def amid_ordinary(space: Space, points: Array, count: Array, falls: Array) -> Array:

@@ -91,6 +91,7 @@ class Evidence:
         self.n_results = 0
         self.running: dict[int, int] = {}  # the row of each running trial
         self.setbacks: list[tuple[int, int]] = []  # each failure's row, and the observations before it
+        self.blowups: list[tuple[int, int]] = []  # those of them whose metric was not finite
         self.clock = 0
         self.extremes = (math.inf, -math.inf)  # the lowest and the highest result
         self.rounding = 0.0  # the most by which low precision may have moved a result
@@ -195,6 +196,8 @@ class Evidence:
         elif outcome in FAILURES:
             self.failures[row] += 1
             self.setbacks.append((row, self.n_observations))
+            if outcome == "not_finite":
+                self.blowups.append(self.setbacks[-1])
         if provenance.foreign and (value is not None or forecast is not None):
             self.foreign[outcome] += 1
         if self.in_table(provenance):

@@ -30,6 +30,16 @@ def amid_ordinary(space: Space, points: Array, count: Array, falls: Array) -> Ar
     return amid
 
 
+def as_common_afar(space: Space, top: Array, points: Array, count: Array, falls: Array) -> bool:
+    """Whether the third of the results furthest from ``top`` fell again and again, and as often as the rest.
+
+    Half the rate will do, or chance alone would deny it every other time.
+    """
+    near = _nearest(distance(space, top[None], points), count, 2 * count.sum() / 3)[0]
+    afar = falls[~near].sum()
+    return bool(afar > 1 and 2 * afar * count[near].sum() >= falls[near].sum() * count[~near].sum())
+
+
 def _nearest(apart: Array, count: Array, results: float) -> Array:
     """For each row of distances, which configs hold the nearest ``results`` results. Ties are all in."""
     order = np.argsort(apart, axis=1, kind="stable")

@@ -1,7 +1,7 @@
 """The most probable kernel and bend, given the data and a prior that is the same for every task.
 
-``theta`` holds the log of each axis's length scale; the logs of the variances smooth, rough, own, additive
-and noise; the tilt of the noise; and the log of the bend's sharpness.
+``theta`` holds the log of each axis's length scale; the logs of the variances smooth, rough, own, additive,
+even and noise; the tilt of the noise; and the log of the bend's sharpness.
 """
 
 from __future__ import annotations
@@ -25,15 +25,17 @@ _PRIOR = np.array(
         [math.log(0.07), 1.5, math.log(1e-4), math.log(100)],
         [math.log(0.004), 2.0, math.log(1e-6), math.log(100)],
         [math.log(0.2), 1.5, math.log(1e-4), math.log(100)],
+        [math.log(0.05), 1.0, math.log(1e-5), math.log(100)],
         [math.log(0.01), 3.0, math.log(1e-7), math.log(100)],
         [0.0, 0.6, -3.0, 3.0],
-        [0.0, 1.0, math.log(0.05), math.log(30)],
+        [math.log(2), 1.0, math.log(0.05), math.log(30)],
     ]
 )
 _REST = len(_PRIOR)
-_LENGTH = 0.3  # the prior's length scale, for each root of a parameter; twice this for unordered categories
-_COMMON_SPREAD, _OWN_SPREAD = 0.7, 0.8  # of the log length scales: together, and each from the others
+_LENGTH = 0.27  # the prior's length scale, for each root of a parameter; twice this for unordered categories
+_COMMON_SPREAD, _OWN_SPREAD = 0.4, 0.8  # of the log length scales: together, and each from the others
 _TAIL = 4.0
+_SHAKE = 0.3
 _EXACT_NOISE = 1e-9
 _NOISE_PRIOR = 4.0  # replicates that the fitted noise level is worth, against a config's own
 
@@ -72,9 +74,10 @@ class Fit:
 
     @classmethod
     def at(cls, theta: Array, features: Features, exact: bool) -> Fit:
-        smooth, rough, own, additive, noise, _, sharpness = np.exp(theta[-_REST:]).tolist()
+        smooth, rough, own, additive, even, noise, _, sharpness = np.exp(theta[-_REST:]).tolist()
         noise, tilt = (_EXACT_NOISE, 0.0) if exact else (noise, float(theta[-2]))
-        effects = additive * _shares(theta)[features.effect_of]
+        # The even part gives every axis some effect, until the data show that it has none.
+        effects = (additive * _shares(theta) + even / features.width)[features.effect_of]
         kernel = Kernel(np.exp(theta[:-_REST])[features.axis_of], smooth, rough, own, effects, noise, tilt)
         return cls(kernel, Bend(sharpness), theta)
 
@@ -83,12 +86,23 @@ class Fit:
         """Each axis's share of the inverse length scales: a rough measure of how much it matters."""
         return _shares(self.theta)
 
+    def doubted(self, features: Features, exact: bool, rng: np.random.Generator) -> Fit:
+        """A fit that the data might also have given: axes written off matter again, at random."""
+        lengths, usual = self.theta[:-_REST], np.log(_usual_lengths(features))
+        lengths = lengths - np.maximum(lengths - usual, 0.0) * rng.random(len(lengths))
+        lengths += _SHAKE * rng.standard_normal(len(lengths))
+        return Fit.at(np.append(lengths, self.theta[-_REST:]), features, exact)
+
     def posterior(self, data: Data) -> Posterior:
         """Each mean's noise is the config's own scatter, shrunk toward the kernel's at its height."""
         expected = self.kernel.noise * np.exp(self.kernel.tilt * data.height)
         noise = (_NOISE_PRIOR * expected + data.squares) / (_NOISE_PRIOR + data.freedom) / data.count
         variance = (noise + data.doubt) * self.bend.slope(data.y) ** 2
         return Posterior(self.kernel, data.inputs, self.bend(data.y), variance)
+
+
+def _usual_lengths(features: Features) -> Array:
+    return _LENGTH * math.sqrt(features.width) * np.where(features.unordered, 2.0, 1.0)
 
 
 def _shares(theta: Array) -> Array:
@@ -125,9 +139,9 @@ def log_likelihood(theta: Array, data: Data, features: Features) -> tuple[float,
     pull = w * (kernel.smooth / 3 * ramp + kernel.rough * decay / s)
     by_column = pull.sum(axis=1) @ z**2 - np.einsum("ij,ij->j", z, pull @ z)
     axes = len(theta) - _REST
-    by_effect = np.bincount(
-        features.effect_of, kernel.additive * np.einsum("ij,ij->j", effects, w @ effects), axes
-    )
+    by_variance = np.bincount(features.effect_of, np.einsum("ij,ij->j", effects, w @ effects), axes)
+    additive, even = np.exp(theta[-5:-3])
+    by_effect = additive * _shares(theta) * by_variance
     by_axis = np.bincount(features.axis_of, by_column, axes)
     by_axis -= (by_effect - _shares(theta) * by_effect.sum()) / 2
     by_noise = np.zeros(n)
@@ -143,6 +157,7 @@ def log_likelihood(theta: Array, data: Data, features: Features) -> tuple[float,
         kernel.rough * np.vdot(w, decay),
         kernel.own * w.trace(),
         by_effect.sum(),
+        even / features.width * by_variance.sum(),
         by_noise.sum(),
         by_noise @ data.height,
         2e6 * by_bend,
@@ -164,7 +179,7 @@ def _log_prior(theta: Array, centre: Array) -> tuple[float, Array]:
 
 def fit(data: Data, features: Features) -> Fit:
     """Maximise the posterior density from the prior's mode, so the result depends on ``data`` alone."""
-    lengths = _LENGTH * math.sqrt(features.width) * np.where(features.unordered, 2.0, 1.0)
+    lengths = _usual_lengths(features)
     centre = np.concatenate([np.log(lengths), _PRIOR[:, 0]])
     size = math.sqrt(data.count.sum())
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from searchers.evidence.failures import tally
 from searchers.evidence.noise import agreement_is_telling
 from searchers.evidence.trials import Evidence
-from searchers.model.divergence import Risk, amid_ordinary
+from searchers.model.divergence import Risk, amid_ordinary, as_common_afar
 from searchers.model.features import Features
 from searchers.model.fitting import Data
 from searchers.model.warp import Warp
@@ -19,6 +20,9 @@ from searchers.space import Array
 MOST_CONFIGS = 400  # the model's cost is cubic in this
 _FIRST = 12  # observations that are spread widely enough to show what an ordinary one is
 _ROUNDING = 1e-9  # warped results this close are the same result
+_FELL_AGAIN = (
+    2  # configs that must fall twice in two runs to show that falls have places; one more under noise
+)
 _LOST_DOUBT = 2.0  # the variance with which a config that diverged says that its surroundings are bad
 
 
@@ -50,38 +54,37 @@ def pool(evidence: Evidence, features: Features, n: int) -> Pooled:
     warp = Warp.of(np.minimum(raw, (raw - 2 * errors).max()), _FIRST)
     pooled = _pool(evidence, features, warp, row_of, raw, errors)
     fell = warp.far(raw) & (errors == 0)
-    if not fell.any():
+    blown = np.array([row for row, before in evidence.blowups if before < n], dtype=int)
+    if not fell.any() and len(blown) == 0:
         return pooled
 
-    rows, size = pooled.rows, row_of.max() + 1
-    count, falls = np.bincount(row_of[errors == 0], minlength=size), np.bincount(row_of[fell], minlength=size)
-    once = (np.bincount(row_of) + tally(evidence, n)[1][:size] == 1) & (falls == 1)
-    mixed = (falls > 0) & (falls < count)
-    repeatable = not pooled.data.squares.any() and ((falls > 1) & ~mixed).sum() >= 2
+    by_row = partial(np.bincount, minlength=evidence.rows)
+    count, far, blowups = by_row(row_of[errors == 0]), by_row(row_of[fell]), by_row(blown)
+    runs, falls = count + blowups, far + blowups
+    rows = np.union1d(pooled.rows[pooled.real], blown[-MOST_CONFIGS:])
+    once = (np.add(*tally(evidence, n)) == 1) & (falls == 1)
+    mixed = (falls > 0) & (falls < runs)
+    repeatable = ((falls > 1) & ~mixed).sum() >= _FELL_AGAIN + pooled.data.squares.any()
     stray = mixed.copy()
     if evidence.assumptions.noise != 0 and not repeatable:
         stray[rows] |= once[rows] & amid_ordinary(
-            evidence.space, evidence.points[rows], count[rows], falls[rows]
+            evidence.space, evidence.points[rows], runs[rows], falls[rows]
         )
+    chance = mixed | once if mixed.any() else stray
+    top = evidence.points[pooled.rows[pooled.data.y.argmax()]]
+    # A run with no value has no place in a mean. It counts as a far fall, unless every config is as prone.
+    if as_common_afar(evidence.space, top, evidence.points[rows], runs[rows], (blowups * chance)[rows]):
+        falls, blowups = far, 0 * blowups
     risk = None
-    if stray.any():
-        chance = mixed | once if mixed.any() else stray
-        ordinary = float(np.median(raw[~fell]))
-        loss = np.bincount(row_of[fell], ordinary - raw[fell], size) * chance
-        held = rows[pooled.real]
-        risk = Risk(
-            evidence.space,
-            evidence.points[held],
-            count[held],
-            (falls * chance)[held],
-            loss[held],
-            bool(mixed.any()),
-        )
-    if mixed.any():  # left in, the strays would pass for so much noise that the search lost its way
+    if (falls * stray).any():
+        loss = by_row(row_of[fell], np.median(raw[~fell]) - raw[fell]) + warp.far_drop * blowups
+        columns = runs[rows], (falls * chance)[rows], (loss * chance)[rows]
+        risk = Risk(evidence.space, evidence.points[rows], *columns, bool(mixed.any()))
+    if (far * mixed).any():  # left in, the strays would pass for so much noise that the search lost its way
         kept = ~(fell & stray[row_of])
         pooled = _pool(evidence, features, warp, row_of[kept], raw[kept], errors[kept])
         pooled = replace(pooled, data=replace(pooled.data, exact=False))
-    diverged = np.bincount(row_of[warp.diverged(raw) & fell], minlength=size)
+    diverged = by_row(row_of[warp.diverged(raw) & fell])
     lost = np.flatnonzero((diverged > 0) & (diverged == count) & ~stray)
     doubt = pooled.data.doubt + _LOST_DOUBT * np.isin(
         pooled.rows, np.append(lost, np.flatnonzero(stray & once))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -70,8 +70,14 @@ class Model:
     def best(self) -> int:
         """Where in ``rows`` the config to recommend is: the best estimate, less half its standard error."""
         mean, variance = self.posterior.fitted()
-        merit = self.data.y if self.data.exact else mean - 0.5 * np.sqrt(variance) - self.hazard(self.points)
+        merit = (self.data.y if self.data.exact else mean - 0.5 * np.sqrt(variance)) - self.hazard(
+            self.points
+        )
         return int(np.argmax(np.where(self.real, merit, -math.inf) if self.real.any() else merit))
+
+    def doubted(self, rng: np.random.Generator) -> Model:
+        """The same data under a less certain kernel. For proposals only."""
+        return replace(self, fit=self.fit.doubted(self.features, self.data.exact, rng))
 
     def undo(self, values: Array | float) -> Array:
         """The posterior's values in the metric's units."""

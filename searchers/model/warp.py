@@ -57,6 +57,11 @@ class Warp:
         above = (values - self.knee) / self.depth
         return 2 * np.where(above >= 0, above, np.tanh(above))
 
+    @property
+    def far_drop(self) -> float:
+        """How far below the best the values begin that are ``far``."""
+        return (1 + _FAR) * self.depth
+
     def far(self, values: Array) -> Array:
         """Whether each value is so far below the knee that the warp hides most of the distance."""
         return values < self.knee - _FAR * self.depth

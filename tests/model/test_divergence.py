@@ -1,5 +1,7 @@
 """Runs that blow up: by chance, which belongs in a config's mean, or always in one place, which does not."""
 
+import math
+
 import numpy as np
 import pytest
 from ray import tune
@@ -58,3 +60,21 @@ def test_ordinary_results_below_a_plateau_are_not_called_diverged(spread):
     for x, score in zip(np.linspace(0, 1, 12).tolist(), scores, strict=True):
         searcher.add_evaluated_point({"x": x}, score)
     assert "diverged" not in " ".join(searcher.certificate().notes)
+
+
+def test_a_place_that_now_and_then_gives_nan_is_not_recommended():
+    def risky(config, rng):
+        return math.nan if config["x"] > 0.6 and rng.random() < 0.25 else noisy(config, rng)
+
+    certificate, _ = search(risky, 0.1, trials=90)
+    assert certificate.best_config["x"] <= 0.6 or certificate.reason is None
+    assert hill(certificate.best_config) > 0.3
+
+
+@pytest.mark.parametrize(
+    "blows_up", [lambda c, rng: c["x"] > 0.8, lambda c, rng: rng.random() < 0.15], ids=["a cliff", "anywhere"]
+)
+def test_nan_that_says_nothing_against_the_best_place_does_not_prevent_a_stop(blows_up):
+    certificate, _ = search(lambda c, rng: math.nan if blows_up(c, rng) else noisy(c, rng), 0.15)
+    assert certificate.reason == "target"
+    assert hill(certificate.best_config) > 0.85

@@ -14,7 +14,7 @@ from searchers.model.gp import BOWL_VARIANCE, LEVEL_VARIANCE, Posterior
 from searchers.model.warp import TOP, Bend, Warp
 from searchers.space import Real, Space
 
-THETA = np.log([0.3, 0.8, 2.0, 1.3, 0.2, 0.05, 0.4, 0.1, 1.5, 2.0])
+THETA = np.log([0.3, 0.8, 2.0, 1.3, 0.2, 0.05, 0.4, 0.03, 0.1, 1.5, 2.0])
 inputs = Features(Space([Real()] * 3))
 FIT = Fit.at(THETA, inputs, exact=False)
 

@@ -33,6 +33,7 @@ _TURNS = (
     ("cover", 8.0),
 )
 _EARLY = 24  # observations
+_DOUBTING = 0.5  # the share of turns that do not take the fitted length scales at their word
 # Among many noisy parameters, the model writes off one that is flat but for a narrow stretch. So these turns
 # redraw some instead of climbing. That delays the gap, so it waits for noise at which the gap is slow anyway.
 _REDRAW_TURNS = (1, 5, 6)
@@ -72,6 +73,8 @@ class Refine:
         model = context.certifier.surrogate.model(modelled)
         if n >= _EARLY and (suspect := _fell_once(model, evidence)) is not None:
             return suspect
+        if kind != "near" and rng.random() < _DOUBTING:
+            model = model.doubted(rng)
         unseen = [*evidence.observations[0][modelled:], *evidence.running.values()]
         pending = evidence.points[unseen[-_MOST_RUNNING:]]
         posterior = model.expecting(pending)

@@ -232,6 +232,11 @@ class Space:
             self._listed = self._combinations(range(self.dim))
         return self._listed
 
+    @property
+    def n_branches(self) -> float:
+        parents = [axis if self.branching[k] else Integer(0, 0) for k, axis in enumerate(self.axes)]
+        return Space(parents, self.conditions).size
+
     def branches(self) -> Array:
         """One point of each branch. Their number multiplies with each independent parent."""
         return self._combinations(np.flatnonzero(self.branching).tolist())

@@ -78,6 +78,8 @@ def _notes(problem: Problem, certifier: Certifier, claim: Claim) -> list[str]:
         said.append(notes.all_equal(evidence.n_results))
     said += notes.provenance(evidence, proving=basis == PROVEN)
     said += [] if claim.row is None else notes.best_config_failed(evidence, claim.row)
+    if basis != MODEL and claim.region is None and math.isinf(claim.gap):
+        said += notes.untried_branches(evidence)
     said += [*notes.unsearched(problem.space), *notes.normal_ranges(problem.space)]
     if basis == MODEL:
         failures = FailureMap.of(evidence)

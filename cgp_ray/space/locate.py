@@ -130,7 +130,7 @@ class Locator:
                 raise ValueError(f"{where(path)} is given, but the branch {branch!r} has no such entry")
             fit.loose += leaf is None
         if value is ABSENT:
-            fit.left_out += not (places or vanishes(shown))
+            fit.left_out += isinstance(shown, (list, tuple)) or not (places or vanishes(shown))
         else:
             fit.loose += sum(not is_within(key, filled) for key, _ in hollows(shown, at) ^ hollows(value, at))
             fit.loose += type(value) is not type(shown) and at not in holes

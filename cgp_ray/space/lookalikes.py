@@ -28,7 +28,9 @@ _LIBRARIES = {
 _ANY_DOMAIN = "tune.uniform, tune.loguniform, tune.randint or tune.choice"
 _MOST_ITEMS = 1000  # more than these are data
 # Keys under which a sequence is usual: "betas" and "input_shape", but not "num_layers" or "loss".
-_SEQUENCE_KEY = re.compile(r"(?!n_|num|max_|min_|(epochs|steps)$).*([^s]s|shape|hidden|range|list|schedule)$")
+_SEQUENCE_KEY = re.compile(
+    r"(?!n_|num|max_|min_|(epochs|steps)$).*([^s]s|shape|hidden|arch|mean|std|range|list|schedule)$"
+)
 
 
 @dataclass(frozen=True)
@@ -58,10 +60,17 @@ def _sequences(tree: dict[Any, Any], at: Path, holes: set[Path], every: bool) ->
         if isinstance(value, dict):
             yield from _sequences(value, path, holes, every)
         elif (items := _items(value)) and not any(hole[: len(path)] == path for hole in holes):
-            plain = all(each is None or isinstance(each, (int, float, str)) for each in items)
-            if every or (plain and len(set(items)) == len(items) > 1 and not _SEQUENCE_KEY.match(str(key))):
+            if every or (_could_be_options(items) and not _SEQUENCE_KEY.match(str(key))):
                 kind = "an array" if isinstance(value, np.ndarray) else f"a {type(value).__name__}"
                 yield Lookalike(path, f"{kind}, {value!r:.60}", _domain_for(value, items))
+
+
+def _could_be_options(items: list[Any]) -> bool:
+    """Distinct plain values. Whole numbers that do not rise are more often the widths of layers."""
+    if not all(each is None or isinstance(each, (int, float, str)) for each in items):
+        return False
+    widths = all(type(each) is int for each in items) and items != sorted(items)
+    return len(set(items)) == len(items) > 1 and not widths
 
 
 def _items(value: Any) -> list[Any]:

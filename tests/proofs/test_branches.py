@@ -49,6 +49,7 @@ def test_a_branch_with_no_result_keeps_the_gap_open():
         searcher.add_evaluated_point({"model": model}, score({"model": model}))
     certificate = searcher.certificate()
     assert (certificate.gap, certificate.refuted) == (math.inf, False)
+    assert "Only 4 of the space's 5 branches" in str(certificate)
     assert certificate.forecast(0.1).cause == "unexplored"
     assert not certificate.contains({"model": {"kind": "tree", "depth": 4}})
     assert [each["kind"] for each in certificate.search_space()["model"].categories] == ["svm", "logistic"]

@@ -96,6 +96,7 @@ def test_real_constants_get_no_warning():
         "input_shape": (3, 32),
         "kernel": (3, 3),
         "gpu": [0],
+        "mlp": [256, 64],
     }
     with warnings.catch_warnings():
         warnings.simplefilter("error")

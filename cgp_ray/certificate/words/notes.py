@@ -64,7 +64,7 @@ def sample_from_warning(keys: Iterable[str]) -> str:
 def lookalike_warning(found: Lookalike) -> str:
     return (
         f"{where(found.path)} is {found.what}, which is not a Tune domain: it is not searched, and every "
-        f"trial gets it as it is. To search it, write {found.domain}."
+        f"trial gets it as it is. Unless you mean that, write {found.domain}."
     )
 
 
@@ -156,7 +156,7 @@ def all_equal(count: int) -> str:
 def show(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.6g}"
-    return label(value) if callable(value) else repr(value)
+    return label(value) if callable(value) or " at 0x" in repr(value) else repr(value)
 
 
 def extent(kept: tuple[float, float] | list[Any]) -> str:
@@ -221,6 +221,17 @@ def normal_ranges(space: SearchSpace) -> list[str]:
         f"{NORMAL_REACH:g} standard deviations either side of its mean."
         for key, each in zip(space.names, space.parameters, strict=True)
         if each.normal and not isinstance(each, Choice)
+    ]
+
+
+def untried_branches(evidence: Evidence) -> list[str]:
+    space = evidence.space
+    tried = len({point.tobytes() for point in evidence.points[evidence.count > 0][:, space.branching]})
+    if not 0 < tried < space.n_branches:
+        return []
+    return [
+        f"Only {tried} of the space's {space.n_branches:,.0f} branches have a result, and a slope says "
+        "nothing of the others. If they are too many to try, or always fail, stop on basis='model'."
     ]
 
 

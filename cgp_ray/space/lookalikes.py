@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from cgp_ray.space.parameters import Choice
 from cgp_ray.space.paths import Path
 from cgp_ray.space.search_space import SearchSpace, is_stand_in
 from cgp_ray.space.values import is_number, unboxed
@@ -44,7 +45,13 @@ class Lookalike:
 
 def lookalikes(space: SearchSpace) -> list[Lookalike]:
     """Beside real domains, a sequence counts only if neither its key nor its items speak against that."""
-    found = {each.path: each for each in _sequences(space.shown, (), set(space.paths), space.core.size == 1)}
+    trees: list[tuple[Path, Any]] = [((), space.shown)]
+    for k in space.branches:
+        choice = space.parameters[k]
+        assert isinstance(choice, Choice)
+        trees += [(space.paths[k], each) for each in choice.shown if isinstance(each, dict)]
+    holes, every = set(space.paths), space.core.size == 1
+    found = {each.path: each for at, tree in trees for each in _sequences(tree, at, holes, every)}
     for path, leaf in space.all_leaves(shown=True):
         module = type(leaf).__module__ + "."
         if library := next((name for key, name in _LIBRARIES.items() if module.startswith(key + ".")), None):
@@ -59,10 +66,11 @@ def _sequences(tree: dict[Any, Any], at: Path, holes: set[Path], every: bool) ->
         path = (*at, key)
         if isinstance(value, dict):
             yield from _sequences(value, path, holes, every)
-        elif (items := _items(value)) and not any(hole[: len(path)] == path for hole in holes):
-            if every or (_could_be_options(items) and not _SEQUENCE_KEY.match(str(key))):
-                kind = "an array" if isinstance(value, np.ndarray) else f"a {type(value).__name__}"
-                yield Lookalike(path, f"{kind}, {value!r:.60}", _domain_for(value, items))
+            continue
+        items = [] if any(hole[: len(path)] == path for hole in holes) else _items(value)
+        if items and (every or (_could_be_options(items) and not _SEQUENCE_KEY.match(str(key)))):
+            kind = "an array" if isinstance(value, np.ndarray) else f"a {type(value).__name__}"
+            yield Lookalike(path, f"{kind}, {value!r:.60}", _domain_for(value, items))
 
 
 def _could_be_options(items: list[Any]) -> bool:

@@ -1,5 +1,6 @@
 import json
 import math
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -237,8 +238,8 @@ def test_a_file_saved_again_by_an_editor_reads_the_same(encoding, run, edited):
             "too deeply",
         ),
         (lambda data: b"[1, 2]", "its format is None"),
-        (lambda data: data.replace(b'"version": 1', b'"version": 2'), "Upgrade"),
-        (lambda data: data.replace(b'"version": 1', b'"version": "1"'), "not a number"),
+        (lambda data: data.replace(b'"version": ', b'"version": 9'), "Upgrade"),
+        (lambda data: re.sub(rb'"version": \d+', b'"version": "1"', data), "not a number"),
         (lambda data: data.replace(b'"epsilon": 0.1', b'"epsilon": NaN'), "strict JSON"),
         (lambda data: data.replace(b'"gap"', b'"gap": 0, "gap"'), "appears twice"),
         (lambda data: data.replace(b'"trials"', b'"trails"'), "'trials' is missing"),

@@ -89,6 +89,11 @@ def test_what_is_not_a_domain_is_named_with_its_fix_and_still_reaches_the_trial(
     assert repr(start(searcher)[1]["m"]["lr"]) == repr(value)
 
 
+def test_a_range_written_as_a_tuple_is_found_inside_a_branch():
+    with pytest.warns(UserWarning, match=re.escape('config["m"]["c"] is a tuple')):
+        make({"m": tune.choice([{"c": (0.1, 10), "x": tune.uniform(0, 1)}, {}])})
+
+
 def test_real_constants_get_no_warning():
     constants = {
         "layers": [128, 64],

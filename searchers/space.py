@@ -237,10 +237,6 @@ class Space:
         parents = [axis if self.branching[k] else Integer(0, 0) for k, axis in enumerate(self.axes)]
         return Space(parents, self.conditions).size
 
-    def branches(self) -> Array:
-        """One point of each branch. Their number multiplies with each independent parent."""
-        return self._combinations(np.flatnonzero(self.branching).tolist())
-
     def _combinations(self, axes: Sequence[int]) -> Array:
         """Every setting of the discrete ``axes``, the last varying fastest and the others idle."""
         rows = self.idle[None].copy()

@@ -14,7 +14,7 @@ from cgp_ray.space import domains, naming
 from cgp_ray.space.dimensions import Dimension
 from cgp_ray.space.locate import Locator
 from cgp_ray.space.parameters import Choice, Continuous, Stepped, category
-from cgp_ray.space.paths import Config, Path, fill, is_within, leaves, look_up, name, where
+from cgp_ray.space.paths import ABSENT, Config, Path, fill, is_within, leaves, look_up, name, where
 from cgp_ray.space.placeholders import FUNCTION, OBJECT, is_placeholder, reveal
 from cgp_ray.space.values import Opaque, from_json, nearly, to_json
 from cgp_ray.storage.files import Document
@@ -92,11 +92,11 @@ class SearchSpace:
     def constants(self, point: Array) -> list[tuple[Path, Any]]:
         """Those of the space, and of the branches that ``point`` is in."""
         on = self._values(point)
-        forks = {self.paths[k]: self._shown(k, point) if k in self.branches else None for k in on}
+        forks = {self.paths[k]: self._shown(k, point) if k in self.branches else ABSENT for k in on}
         return [
             (path, leaf)
             for path, leaf in leaves(fill(self.shown, forks))
-            if leaf is not None and not domains.is_sampled_later(leaf)
+            if leaf is not ABSENT and not domains.is_sampled_later(leaf)
         ]
 
     def _shown_config(self, point: Array) -> Config:

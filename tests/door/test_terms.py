@@ -89,6 +89,14 @@ def test_given_results_with_an_entry_that_the_space_lacks_guide_but_do_not_prove
     assert searcher.certificate("model").best_config == {"arm": 0.6}
 
 
+@pytest.mark.parametrize(("depth", "gap"), [(None, 0), (2, math.inf)])
+def test_a_constant_that_is_none_is_compared_too(depth, gap):
+    searcher = make({**ARMS, "depth": None}, noise=0)
+    for arm in (0.4, 0.6):
+        searcher.add_evaluated_point({"arm": arm, "depth": depth}, arm)
+    assert searcher.certificate("proven").gap == gap
+
+
 def test_a_trial_whose_config_changes_is_credited_to_no_config():
     searcher = make({"x": tune.uniform(0, 1)}, noise=0)
     first = searcher.suggest("t")

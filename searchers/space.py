@@ -112,6 +112,7 @@ class Space:
         for k, condition in self.conditions.items():
             self._check(k, condition)
             self.branching[condition.parent] = True
+        self._index_conditions()
         self.idle = self.rounded(np.where(self.categorical, 0.0, 0.5))
         self.size = math.prod(self._count(k) for k in range(self.dim) if k not in self.conditions)
         self._listed: Array | None = None
@@ -122,6 +123,19 @@ class Space:
             raise ValueError(f"Axis {k} depends on axis {parent}, which must be an earlier, categorical one.")
         if not categories or not all(0 <= each < self.sizes[parent] for each in categories):
             raise ValueError(f"Axis {k} depends on the categories {categories}, which axis {parent} lacks.")
+
+    def _index_conditions(self) -> None:
+        """Every choice of a parent's category that some axis waits for, and how the axes depend on them."""
+        conditions = self.conditions
+        choices = sorted({(when.parent, each) for when in conditions.values() for each in when.categories})
+        self._choosers, self._chosen = np.array(choices, dtype=int).reshape(-1, 2).T
+        # An axis is active when it has as many of these choices as it has ancestors: one from each.
+        self._waits_for = np.zeros((len(choices), self.dim), dtype=np.float32)
+        self._depth = np.zeros(self.dim, dtype=np.float32)
+        for k, when in conditions.items():
+            own = (self._choosers == when.parent) & np.isin(self._chosen, when.categories)
+            self._waits_for[:, k] = self._waits_for[:, when.parent] + own
+            self._depth[k] = self._depth[when.parent] + 1
 
     def _count(self, k: int) -> float:
         """The number of configs of axis ``k`` and all that depends on it."""
@@ -137,11 +151,9 @@ class Space:
 
     def active(self, points: Array) -> Array:
         """Which coordinates of ``points`` are in use, in the shape of ``points``."""
-        active = np.ones(np.shape(points), dtype=bool)
-        for k, condition in self.conditions.items():
-            chosen = (points[..., condition.parent, None] == condition.categories).any(axis=-1)
-            active[..., k] = active[..., condition.parent] & chosen
-        return active
+        if not self.conditions:
+            return np.ones(np.shape(points), dtype=bool)
+        return (points[..., self._choosers] == self._chosen) @ self._waits_for == self._depth
 
     def active_within(self, low: Array, high: Array) -> Array:
         """Which axes are active somewhere in each box. A box stands for the canonical forms of its points."""

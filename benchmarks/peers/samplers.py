@@ -134,12 +134,17 @@ def _run_optuna(task: Task, trials: int, seed: int, sampler: "BaseSampler") -> T
     trace, rng = Trace(), noise_rng(seed)
     for _ in range(trials):
         trial = study.ask()
-        config: dict[str, Any] = {}
-        for name, domain in task.space.items():
-            if task.is_active(name, config):
-                config[name] = _suggest(trial, name, domain)
-        study.tell(trial, trace.run_trial(task, config, rng))
+        study.tell(trial, trace.run_trial(task, suggest_config(task, trial), rng))
     return trace
+
+
+def suggest_config(task: Task, trial: "Trial") -> dict[str, Any]:
+    """Ask an Optuna trial for the parameters that are active."""
+    config: dict[str, Any] = {}
+    for name, domain in task.space.items():
+        if task.is_active(name, config):
+            config[name] = _suggest(trial, name, domain)
+    return config
 
 
 def _suggest(trial: "Trial", name: str, domain: Domain) -> Any:

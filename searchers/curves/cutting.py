@@ -16,7 +16,7 @@ from searchers.slope import distance
 
 _FEWEST = 3  # finished curves before any cut
 _CHANCE = 2.0  # a trial is hopeless if its chance of passing the bar is under this times its share done
-_ODDS = 0.6  # and under this times a new trial's chance, so that a curve which says nothing is never the cause
+_ODDS = 0.6  # and under this times a new trial's chance, so that a curve which says nothing cuts none
 _MOST_ODDS = 2.0
 _RUNNER = 1
 _MARGIN = 0.1  # of epsilon: a smaller gain is not worth a trial

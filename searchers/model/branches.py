@@ -18,7 +18,7 @@ def within(space: Space, points: Array, k: int, category: float) -> Array:
     return (points[:, k] == category) & space.active(points)[:, k]
 
 
-def owed(model: Model, tried: Array) -> list[tuple[int, int]]:
+def owed(model: Model, tried: Array, *, first_looks: bool = False) -> list[tuple[int, int]]:
     """Each choice of a branch, as (axis, category), that the recommended config passes over and that too
     few of the ``tried`` points have made. The least tried come first.
 
@@ -31,7 +31,7 @@ def owed(model: Model, tried: Array) -> list[tuple[int, int]]:
         rivals = [category for category in range(int(space.sizes[k])) if category != leader[k]]
         peaks = [fitted[within(space, model.points, k, each)].max(initial=-np.inf) for each in rivals]
         for category, peak in zip(rivals, peaks, strict=True):
-            base, each = _BEST_RIVAL if peak == max(peaks) > -np.inf else _ANY_RIVAL
+            base, each = _BEST_RIVAL if peak == max(peaks) > -np.inf and not first_looks else _ANY_RIVAL
             own = sum(when.parent == k and category in when.categories for when in space.conditions.values())
             looks = int(within(space, tried, k, category).sum())
             if looks < base + each * min(own, _MOST_PARAMETERS) and 2 * looks < _size(

@@ -1,7 +1,7 @@
 """The most probable kernel and bend, given the data and a prior that is the same for every task.
 
 ``theta`` holds the log of each axis's length scale; the logs of the variances smooth, rough, own, additive,
-even and noise; the tilt of the noise; and the log of the bend's sharpness.
+even and noise; the tilt of the noise; and the log of 1 plus the bend's sharpness.
 """
 
 from __future__ import annotations
@@ -28,12 +28,12 @@ _PRIOR = np.array(
         [math.log(0.05), 1.0, math.log(1e-5), math.log(100)],
         [math.log(0.01), 3.0, math.log(1e-7), math.log(100)],
         [0.0, 0.6, -3.0, 3.0],
-        [math.log(2), 1.0, math.log(0.05), math.log(30)],
+        [math.log(3), 0.7, -2.0, math.log(30)],
     ]
 )
 _REST = len(_PRIOR)
 _LENGTH = 0.27  # the prior's length scale, for each root of a parameter; twice this for unordered categories
-_COMMON_SPREAD, _OWN_SPREAD = 0.4, 0.8  # of the log length scales: together, and each from the others
+_COMMON_SPREAD, _OWN_SPREAD = 0.4, 1.2  # of the log length scales: together, and each from the others
 _TAIL = 4.0
 _SHAKE = 0.3
 _EXACT_NOISE = 1e-9
@@ -74,12 +74,12 @@ class Fit:
 
     @classmethod
     def at(cls, theta: Array, features: Features, exact: bool) -> Fit:
-        smooth, rough, own, additive, even, noise, _, sharpness = np.exp(theta[-_REST:]).tolist()
+        smooth, rough, own, additive, even, noise = np.exp(theta[-_REST:-2]).tolist()
         noise, tilt = (_EXACT_NOISE, 0.0) if exact else (noise, float(theta[-2]))
         # The even part gives every axis some effect, until the data show that it has none.
         effects = (additive * _shares(theta) + even / features.width)[features.effect_of]
         kernel = Kernel(np.exp(theta[:-_REST])[features.axis_of], smooth, rough, own, effects, noise, tilt)
-        return cls(kernel, Bend(sharpness), theta)
+        return cls(kernel, Bend(math.expm1(theta[-1]) or 1e-9), theta)
 
     @property
     def relevance(self) -> Array:
@@ -88,8 +88,8 @@ class Fit:
 
     def doubted(self, features: Features, exact: bool, rng: np.random.Generator) -> Fit:
         """A fit that the data might also have given: axes written off matter again, at random."""
-        lengths, usual = self.theta[:-_REST], np.log(_usual_lengths(features))
-        lengths = lengths - np.maximum(lengths - usual, 0.0) * rng.random(len(lengths))
+        lengths, prior = self.theta[:-_REST], np.log(_usual_lengths(features))
+        lengths = lengths - np.maximum(lengths - prior, 0.0) * rng.random(len(lengths))
         lengths += _SHAKE * rng.standard_normal(len(lengths))
         return Fit.at(np.append(lengths, self.theta[-_REST:]), features, exact)
 
@@ -148,7 +148,7 @@ def log_likelihood(theta: Array, data: Data, features: Features) -> tuple[float,
     if not data.exact:
         value -= 0.5 * (data.freedom @ np.log(noise) + (data.squares / noise).sum())
         by_noise = w.diagonal() * noise / data.count * slope**2 - data.freedom + data.squares / noise
-    nudged = Bend(found.bend.sharpness * math.exp(1e-6))
+    nudged = Bend((found.bend.sharpness + 1) * math.exp(1e-6) - 1)
     by_bend = np.log(nudged.slope(data.y) / slope) @ (1 + w.diagonal() * variance) - alpha @ (
         nudged(data.y) - y
     )

@@ -17,12 +17,16 @@ from searchers.model.gp import cholesky
 from searchers.model.surrogate import Model, Surrogate, checkpoints
 from searchers.space import Array
 
-_HOLD = 0.85  # a reading counts until the observations it rests on are this share of all
+_HOLD = 0.75  # a reading counts until the observations it rests on are this share of all
 _RIVALS = 256
 _DRAWS = 400
 # A kernel fitted to n observations is overconfident, the more so the fewer they are: widen by 1 + this / n.
-_SMALL_SAMPLE = 40
-_PACE = 2.0  # what may be left to gain, as a multiple of the gain over the second half of the run
+# Doubt that comes from noise is well judged. The rest leans on the kernel alone, and takes the second number too.
+_SMALL_SAMPLE, _KERNEL_ALONE = 25, 100
+_PACE, _LATELY = (
+    3.0,
+    0.3,
+)  # what may be left to gain: this many times the gain over this last share of the run
 _WAIT, _WAIT_PER_AXIS, _MOST_AXES = 24, 5, 16  # observations before the first gap
 _MATTERING = 0.95  # the axes that matter are the fewest that hold this share of the importance
 
@@ -110,14 +114,11 @@ class ModelGap:
         return math.inf if declared is None else max(declared[1] - self._value()[0], 0.0)
 
     def _pace(self) -> float:
-        """What may be left to gain, going by how much better the best config is than the best at half-way."""
+        """What may be left to gain, going by what the search has gained lately."""
         model, rows = self.surrogate.model(), self.evidence.observations[0]
         if np.bincount(rows).astype(bool).sum() >= model.space.size:
             return 0.0
-        fitted, early = model.posterior.fitted()[0], np.isin(model.rows, rows[: (len(rows) + 1) // 2])
-        if not early.any():
-            return 0.0
-        return _PACE * max(float(model.undo(fitted[model.best]) - model.undo(fitted[early].max())), 0.0)
+        return _PACE * model.gain_since(rows[: round((1 - _LATELY) * len(rows))])
 
     def _settled(self) -> bool:
         """Whether there is nothing left to be unsure of: one config, or exact values for all that work."""
@@ -143,8 +144,12 @@ class ModelGap:
         if n not in self._readings:
             self._readings[n] = _Reading()
             if not self._too_early(n):
-                gap, rival = reading(self.surrogate.model(n), self.evidence, n)
-                self._readings[n] = _Reading(gap * (1 + _SMALL_SAMPLE / n), rival)
+                model = self.surrogate.model(n)
+                gap, rival = reading(model, self.evidence, n)
+                low, _, high = model.interval(model.points[model.best], self.evidence.assumptions.delta)
+                beyond_noise = gap if model.data.exact else max(gap - (high - low), 0.0)
+                widened = gap + (_SMALL_SAMPLE * gap + _KERNEL_ALONE * beyond_noise) / n
+                self._readings[n] = _Reading(widened, rival)
         return self._readings[n]
 
     def _too_early(self, n: int) -> bool:

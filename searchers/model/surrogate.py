@@ -21,7 +21,7 @@ from searchers.space import Array, Space
 
 _FIT_LESS_FROM = 200  # past this many observations the kernel is fitted at every other checkpoint only
 _FEWEST_FOR_IMPORTANCE = 12
-_WIDER = 1.3
+_WIDER = 1.3  # the recommended config is the luckiest of many, so its interval is widened by this
 
 
 def checkpoints(n: int) -> list[int]:
@@ -68,11 +68,9 @@ class Model:
 
     @cached_property
     def best(self) -> int:
-        """Where in ``rows`` the config to recommend is: the best estimate, less half its standard error."""
+        """Where in ``rows`` the config to recommend is: the best estimate, less its standard error."""
         mean, variance = self.posterior.fitted()
-        merit = (self.data.y if self.data.exact else mean - 0.5 * np.sqrt(variance)) - self.hazard(
-            self.points
-        )
+        merit = (self.data.y if self.data.exact else mean - np.sqrt(variance)) - self.hazard(self.points)
         return int(np.argmax(np.where(self.real, merit, -math.inf) if self.real.any() else merit))
 
     def doubted(self, rng: np.random.Generator) -> Model:
@@ -99,6 +97,13 @@ class Model:
     def penalty(self, loss: Array) -> Array:
         """A loss in the metric's units, from a good result, in the posterior's."""
         return TOP - self.fit.bend(TOP - np.minimum(loss / self.warp.scale, 1e12))
+
+    def gain_since(self, earlier: Array) -> float:
+        """How much better the recommended config is than the best of the ``earlier`` rows of the evidence."""
+        fitted, known = self.posterior.fitted()[0], np.isin(self.rows, earlier)
+        if not known.any():
+            return 0.0
+        return max(float(self.undo(fitted[self.best]) - self.undo(fitted[known].max())), 0.0)
 
     def expecting(self, running: Array) -> Posterior:
         """The posterior as it will be, in variance, once trials at these points end. For proposals only."""

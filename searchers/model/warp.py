@@ -1,4 +1,4 @@
-"""Two changes of scale: one tames the tail of bad results, the other spreads out those under a ceiling."""
+"""Two changes of scale: one tames the tail of bad results, the other spreads out those that pile up."""
 
 from __future__ import annotations
 
@@ -92,21 +92,32 @@ class Bend:
     """The log of the distance to a ceiling that lies ``1 / sharpness`` depths above the best result.
 
     It acts on warped values, keeps 0 and ``TOP`` in place, and is straight above ``TOP``: the ceiling says
-    how results pile up, not that nothing lies beyond it. With no sharpness it changes nothing.
+    how results pile up, not that nothing lies beyond it. Near a sharpness of 0 it changes nothing. Between
+    that and -1 it is the log of the distance from a floor, for results that pile up at the bottom, and is
+    straight below 0 too.
     """
 
     sharpness: float
 
     def __call__(self, warped: Array) -> Array:
-        drop = self.sharpness * (1 - warped / TOP)
-        return TOP * (
-            1 - (np.log1p(np.maximum(drop, 0.0)) + np.minimum(drop, 0.0)) / math.log1p(self.sharpness)
-        )
+        drop = 1 - warped / TOP
+        curved = self._curved(drop)
+        rest = self.sharpness * (drop - curved) / (1 + self.sharpness * curved)
+        return TOP * (1 - (np.log1p(self.sharpness * curved) + rest) / math.log1p(self.sharpness))
 
     def slope(self, warped: Array) -> Array:
-        drop = self.sharpness * np.maximum(1 - warped / TOP, 0.0)
-        return self.sharpness / math.log1p(self.sharpness) / (1 + drop)
+        return (
+            self.sharpness
+            / math.log1p(self.sharpness)
+            / (1 + self.sharpness * self._curved(1 - warped / TOP))
+        )
 
     def undo(self, bent: Array | float) -> Array:
-        log = (1 - np.asarray(bent) / TOP) * math.log1p(self.sharpness)
-        return TOP * (1 - (np.expm1(np.clip(log, 0.0, 50.0)) + np.minimum(log, 0.0)) / self.sharpness)
+        drop, log = 1 - np.asarray(bent) / TOP, math.log1p(self.sharpness)
+        curved = np.minimum(self._curved(drop), 50 / abs(log))
+        grown = np.exp(curved * log)
+        return TOP * (1 - (np.expm1(curved * log) + grown * log * (drop - curved)) / self.sharpness)
+
+    def _curved(self, drop: Array) -> Array:
+        """The part of a drop from the best result, in depths, over which the scale is not straight."""
+        return np.clip(drop, 0.0, math.inf if self.sharpness > 0 else 1.0)

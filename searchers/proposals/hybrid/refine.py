@@ -11,11 +11,12 @@ from scipy.special import erfcx
 from searchers.claim import ESTIMATED
 from searchers.evidence.failures import FailureMap
 from searchers.evidence.trials import Evidence
+from searchers.model.branches import owed
 from searchers.model.climb import climb
 from searchers.model.gp import Posterior
 from searchers.model.surrogate import Model
 from searchers.proposals.base import Context, State, is_spent
-from searchers.proposals.hybrid.rivals import Rival, draw_rival
+from searchers.proposals.hybrid.rivals import Rival, draw_rival, first_look
 from searchers.space import Array, Space
 
 # Each turn: where to look, and by what factor to widen the model's doubt. Three kinds of turn do not trust
@@ -32,7 +33,9 @@ _TURNS = (
     ("rival", 1.0),
     ("cover", 8.0),
 )
-_EARLY = 24  # observations
+_EARLY = 36  # observations
+_STALLED = 0.05  # a gain, in the warp's depths, so small that the trials are better spent on other branches
+_BLIND = 0.6  # the share of those trials that first looks get, while any is owed
 _DOUBTING = 0.5  # the share of turns that do not take the fitted length scales at their word
 # Among many noisy parameters, the model writes off one that is flat but for a narrow stretch. So these turns
 # redraw some instead of climbing. That delays the gap, so it waits for noise at which the gap is slow anyway.
@@ -73,6 +76,11 @@ class Refine:
         model = context.certifier.surrogate.model(modelled)
         if n >= _EARLY and (suspect := _fell_once(model, evidence)) is not None:
             return suspect
+        if space.conditions and (kind == "rival" or _stalled(model, evidence)):
+            if rng.random() < _BLIND and (point := first_look(model, evidence.points, rng)) is not None:
+                return point
+            if boldness > 1 and owed(model, evidence.points):
+                kind, boldness = "rival", 1.0
         if kind != "near" and rng.random() < _DOUBTING:
             model = model.doubted(rng)
         unseen = [*evidence.observations[0][modelled:], *evidence.running.values()]
@@ -177,6 +185,12 @@ def _fell_once(model: Model, evidence: Evidence) -> Array | None:
         if sum(trial.row == row for trial in evidence.trials) == 1:
             return point
     return None
+
+
+def _stalled(model: Model, evidence: Evidence) -> bool:
+    """Whether the latest fifth of the results has brought next to nothing."""
+    rows = evidence.observations[0]
+    return len(rows) > 12 and model.gain_since(rows[: -max(len(rows) // 5, 4)]) <= _STALLED * model.warp.depth
 
 
 def _worth_redrawing(model: Model) -> bool:

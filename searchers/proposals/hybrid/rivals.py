@@ -15,6 +15,7 @@ from searchers.space import Array
 
 _OWED_FIRST = 0.8  # the share of such turns that go to a branch which holds the gap back, if one does
 _CATEGORY_WEIGHT = 4.0
+_FIRST_STRETCH = 50  # configs before a long axis has rivals: until then the best stretch needs the trials
 _AWAY = 0.3  # of an ordered axis
 
 
@@ -24,6 +25,18 @@ class Rival:
 
     holds: Callable[[Array], Array]
     seeds: Array
+
+
+def first_look(model: Model, tried: Array, rng: np.random.Generator) -> Array | None:
+    """A fresh config in a branch that has hardly been tried, if there is one.
+
+    The model would stay near the few results that it has there, so it only picks the least known of some.
+    """
+    if not (short := owed(model, tried, first_looks=True)):
+        return None
+    points = switch(model.space, rng, model.points[[model.best] * 4], *short[0])
+    points = points[~(points[:, None] == tried).all(axis=2).any(axis=1)]
+    return points[model.posterior.predict(model.features(points))[1].argmax()] if len(points) else None
 
 
 def draw_rival(model: Model, tried: Array, rng: np.random.Generator) -> Rival | None:
@@ -39,6 +52,8 @@ def draw_rival(model: Model, tried: Array, rng: np.random.Generator) -> Rival | 
         if not weights.any():
             return None
         k = int(rng.choice(space.dim, p=weights / weights.sum()))
+        if not unordered[k] and len(tried) < _FIRST_STRETCH and space.sizes[k] > 3:
+            return None
         if not unordered[k]:
             position = partial(model.features.position, k=k)
             at = position(leader[None])[0]

@@ -76,7 +76,8 @@ def _config_space(parameters: dict[str, dict[str, Any]]) -> Any:
     """Of a task with ranges only."""
     import ConfigSpace
 
-    space, kinds = ConfigSpace.ConfigurationSpace(), {"int": ConfigSpace.Integer, "float": ConfigSpace.Float}
+    space = ConfigSpace.ConfigurationSpace()
+    kinds: dict[str, Any] = {"int": ConfigSpace.Integer, "float": ConfigSpace.Float}
     for name, each in parameters.items():
         space.add(kinds[each["type"]](name, (each["low"], each["high"]), log=each["log"]))
     return space

@@ -51,7 +51,8 @@ class Tables:
 
     def stopping(self) -> str:
         def cell(runs: Sequence[Record]) -> str:
-            return f"{number(_worth(runs), '.0f')} / {share([run['stopped'] for run in runs])} / {share(_wrong(runs))}"
+            shares = share([run["stopped"] for run in runs]), share(_wrong(runs))
+            return " / ".join([number(_worth(runs), ".0f"), *shares])
 
         groups = {name: [name] for name in self.supervised} | {"all": list(self.supervised)}
         rows = (

@@ -3,6 +3,17 @@
 import json
 import os
 import sys
+from typing import Any
+
+
+def duplicates(_: object, these: Any, others: Any, found: Any) -> Any:
+    """What pymoo finds by comparing every pair of candidates, which takes half of HEBO's time."""
+    seen = {frozenset(each.X.items()) for each in ([] if others is None else others)}
+    for i in reversed(range(len(these))):
+        found[i] |= (key := frozenset(these[i].X.items())) in seen
+        if others is None:
+            seen.add(key)
+    return found
 
 
 def main(parameters: list[dict], trials: int, seed: int) -> None:
@@ -13,7 +24,9 @@ def main(parameters: list[dict], trials: int, seed: int) -> None:
     import torch
     from hebo.design_space.design_space import DesignSpace
     from hebo.optimizers.hebo import HEBO
+    from pymoo.core.mixed import MixedVariableDuplicateElimination
 
+    MixedVariableDuplicateElimination._do = duplicates  # noqa: SLF001
     np.random.seed(seed)
     torch.manual_seed(seed)
     space = DesignSpace().parse(parameters)

@@ -81,7 +81,7 @@ class Advice:
         full_length = search.problem.settings.full_length
         if full_length is None:
             self._once("cut off", notes.CUT_OFF_WARNING)
-        elif length is not None and search.evidence.n_results == 0 and search.evidence.outcomes[CUT_OFF] >= 3:
+        elif length is not None and _none_gets_there(search):
             self._once(
                 "too short",
                 f"No trial has reached full_length={full_length!r} yet, so none counts; the last ended at "
@@ -92,3 +92,12 @@ class Advice:
         if topic not in self._said:
             self._said.add(topic)
             warnings.warn(message, stacklevel=4)
+
+
+def _none_gets_there(search: Search) -> bool:
+    """Whether trials keep ending short. A scheduler cuts some before the first, longer ones have finished."""
+    evidence = search.evidence
+    if evidence.n_results or evidence.outcomes[CUT_OFF] < 3:
+        return False
+    ended = [trial.ended for trial in evidence.trials if trial.outcome == CUT_OFF and trial.ended]
+    return all(evidence.trials[number].started > min(ended) for number in evidence.running)

@@ -15,14 +15,13 @@ from searchers.optimizer import Optimizer
 from searchers.slope import distance
 
 _FEWEST = 3  # finished curves before any cut
-_CHANCE = 2.0  # a trial is hopeless if its chance of passing the bar is under this times its share done
+_CHANCE = 0.6  # a trial is hopeless if its chance of passing the bar is under this times its share done
 _ODDS = 0.6  # and under this times a new trial's chance, so that a curve which says nothing cuts none
-_MOST_ODDS = 2.0
-_RUNNER = 1
+_MOST_ODDS = 2.0  # the limit of that factor, which grows as the forecast sharpens
 _MARGIN = 0.1  # of epsilon: a smaller gain is not worth a trial
 _LEAST_LEFT = 0.25  # of a trial. With less, its result and its curve are worth the rest.
 _PACE = 1.3  # a trial is judged each time that its reports have grown by this factor
-_CUTS_PER_SPARED = 4  # k trials are spared by the time of this times k squared cuts
+_CUTS_PER_SPARED = 10  # k trials are spared by the time of this times k squared cuts
 
 
 def is_due(curve: Curve) -> bool:
@@ -34,7 +33,7 @@ def is_due(curve: Curve) -> bool:
 def is_hopeless(curve: Curve, forecaster: Forecaster, evidence: Evidence, epsilon: float) -> bool:
     if (prospect := forecaster.prospect(curve)) is None:
         return _has_diverged(curve, forecaster)
-    if len(prospect.peers) < _FEWEST or prospect.left < _LEAST_LEFT:
+    if len(prospect.peers) < _FEWEST or prospect.left < _LEAST_LEFT or not prospect.trails:
         return False
     bar = _bar(evidence) + _MARGIN * epsilon
     odds = prospect.telling * min(_ODDS * prospect.peers.std() / prospect.width, _MOST_ODDS)
@@ -79,7 +78,7 @@ def _bar(evidence: Evidence) -> float:
     means, counts = evidence.mean[tried], evidence.count[tried]
     noise, freedom = evidence.assumptions.noise, (counts - 1).sum()
     if noise is None and not freedom:
-        return float(np.sort(means)[-_RUNNER]) if len(means) > 1 else -math.inf
+        return float(means.max()) if len(means) > 1 else -math.inf
     if noise is None:
         noise = math.sqrt(evidence.squares.sum() / freedom)
     return float((means - noise / np.sqrt(counts)).max(initial=-math.inf))

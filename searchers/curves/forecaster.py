@@ -27,9 +27,9 @@ _FIRST, _MOST = 24, 96  # the first ones span the space, and the rest are the la
 _PROBES = np.array([0.4, 0.5, 0.6, 0.8, 0.9, 1.0])  # shares of the way so far
 _RIDGE = 0.3
 _PRIOR = 0.6  # the residual that is assumed before any is seen, in the results' spread over sqrt(n)
-_NEIGHBOURS = 2.0
-_SOFT = 1.0
-_OWN = 2.0
+_NEIGHBOURS = 2.0  # the regression leans on the nearest curves: 3, and this many times the root of n
+_OWN = 2.0  # the warp is straight for this many times the curve's own distance from the best result
+_WINNING = 1.3  # how near the best result a winner ends, in the forecast's widths
 _TRUST = 4.0  # the odds, before any curve is seen, that early values say something
 _BEYOND = 4.0  # how far the regression is followed past the finished curves, in their standard deviations
 _DRIFT = 0.5  # the doubt for each unit of the way beyond that
@@ -60,6 +60,8 @@ class Prospect:
         left: the share of the trial that is still to run.
         peers: the results of the finished curves behind it, warped.
         telling: the chance that curves at this point say anything of their results.
+        trails: whether it is behind where each of the winners was at this point. Those are the finished
+            curves whose results the forecast is too vague to tell from the best one.
     """
 
     warp: Warp
@@ -70,6 +72,7 @@ class Prospect:
     left: float
     peers: Array
     telling: float
+    trails: bool
 
     def chance_above(self, bar: float) -> float:
         if self.floor >= bar:
@@ -116,7 +119,7 @@ class Forecaster:
         drops = np.sort(drops[drops > 0])
         scale = min(drops[len(drops) // 2], 10 * drops[len(drops) // 4])  # even if most diverged
         own = np.interp(position * _PROBES, at, values)
-        warp = Warp(float(results.max()), _SOFT * float(max(scale, _OWN * (results.max() - own[-1]))))
+        warp = Warp(float(results.max()), float(max(scale, _OWN * (results.max() - own[-1]))))
         warped = warp(np.vstack([probed, own]))
         level, ends = warped[:, 3:].mean(axis=1), warp(results)
         slope = level - warped[:, :3].mean(axis=1)
@@ -125,9 +128,9 @@ class Forecaster:
         features = np.column_stack([level, slope])
         gain, width, freedom = _regress(features, ends - level[:-1], ends.var(), left)
         floor = float(values[-1]) if self.takes_best else -math.inf
-        return Prospect(
-            warp, float(level[-1] + gain), width, freedom, floor, left, ends, _telling(features[:-1], ends)
-        )
+        winners = ends >= ends.max() - _WINNING * width
+        telling, trails = _telling(features[:-1], ends), bool(level[-1] < level[:-1][winners].min())
+        return Prospect(warp, float(level[-1] + gain), width, freedom, floor, left, ends, telling, trails)
 
     def _path(self, curve: Curve) -> tuple[Array, Array]:
         """What its result would have been at each report."""

@@ -21,13 +21,12 @@ _HOLD = 0.75  # a reading counts until the observations it rests on are this sha
 _RIVALS = 256
 _DRAWS = 400
 # A kernel fitted to n observations is overconfident, the more so the fewer they are: widen by 1 + this / n.
-# Doubt that comes from noise is well judged. The rest leans on the kernel alone, and takes the second number too.
+# Doubt from noise is well judged. What lies beyond it leans on the kernel alone, and takes both numbers.
 _SMALL_SAMPLE, _KERNEL_ALONE = 25, 100
-_PACE, _LATELY = (
-    3.0,
-    0.3,
-)  # what may be left to gain: this many times the gain over this last share of the run
+# What may be left to gain is this many times the gain over this last share of the run.
+_PACE, _LATELY = 3.0, 0.3
 _WAIT, _WAIT_PER_AXIS, _MOST_AXES = 24, 5, 16  # observations before the first gap
+_FORECAST_WORTH = 0.33  # of a result: the forecasts of like configs err alike, and miss the late starters
 _MATTERING = 0.95  # the axes that matter are the fewest that hold this share of the importance
 
 
@@ -148,20 +147,25 @@ class ModelGap:
                 gap, rival = reading(model, self.evidence, n)
                 low, _, high = model.interval(model.points[model.best], self.evidence.assumptions.delta)
                 beyond_noise = gap if model.data.exact else max(gap - (high - low), 0.0)
-                widened = gap + (_SMALL_SAMPLE * gap + _KERNEL_ALONE * beyond_noise) / n
+                widened = gap + (_SMALL_SAMPLE * gap + _KERNEL_ALONE * beyond_noise) / self._worth(n)
                 self._readings[n] = _Reading(widened, rival)
         return self._readings[n]
+
+    def _worth(self, n: int) -> float:
+        """How many results the first ``n`` observations are worth."""
+        return n - (1 - _FORECAST_WORTH) * np.count_nonzero(self.evidence.observations[2][:n])
 
     def _too_early(self, n: int) -> bool:
         """Too few observations to judge by, too few above a flat floor, or too few in a rival branch."""
         evidence, space = self.evidence, self.evidence.space
         rows, values, errors = (column[:n] for column in evidence.observations)
-        if n < _WAIT + _WAIT_PER_AXIS or errors.all():
+        worth = self._worth(n)
+        if worth < _WAIT + _WAIT_PER_AXIS or errors.all():
             return True
-        if n < _WAIT + _WAIT_PER_AXIS * min(space.dim, _MOST_AXES):
+        if worth < _WAIT + _WAIT_PER_AXIS * min(space.dim, _MOST_AXES):
             shares = self.surrogate.importance(n)
             axes = space.dim if shares is None else 1 + (np.sort(shares)[::-1].cumsum() < _MATTERING).sum()
-            if n < _WAIT + _WAIT_PER_AXIS * axes:
+            if worth < _WAIT + _WAIT_PER_AXIS * axes:
                 return True
         tried = evidence.points[np.add(*tally(evidence, n)) > 0]
         if len(tried) >= space.size:

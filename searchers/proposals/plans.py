@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from searchers.claim import MODEL
+from searchers.evidence.trials import CUT_OFF
 from searchers.proofs.doubling import FIRST_POINTS
 from searchers.proposals.base import Context, Rule, State
 from searchers.proposals.cgp.balanced import Balanced
@@ -11,7 +12,7 @@ from searchers.proposals.spread import Spread, noise_probe
 from searchers.space import Array, Space
 
 _OPENING = 6
-_FIRST_PROBE, _PROBE_EVERY = 24, 6  # trials
+_FIRST_PROBE, _PROBE_EVERY = 24, 6  # trials that were not cut: a repeat is run in full
 
 
 class Plan:
@@ -63,8 +64,11 @@ class Hybrid(Plan):
                 return self.first_of(context, "spread")
             return self.first_of(context, "balanced", "spread")
         # A proof needs the noise level at once. The model can search without it, and early trials are dear.
-        repeats = len(evidence.trials) - evidence.rows
-        if context.aim != MODEL or len(evidence.trials) >= _FIRST_PROBE + _PROBE_EVERY * repeats:
+        repeats, whole = (
+            len(evidence.trials) - evidence.rows,
+            len(evidence.trials) - evidence.outcomes[CUT_OFF],
+        )
+        if context.aim != MODEL or whole >= _FIRST_PROBE + _PROBE_EVERY * repeats:
             probe = noise_probe(context)
             if probe is not None:
                 return probe

@@ -48,7 +48,7 @@ def test_a_place_that_always_diverges_is_left_out_and_the_certificate_verifies(t
     certificate, _ = search(lambda c, rng: -50 + rng.normal() if c["x"] > 0.8 else noisy(c, rng), 0.1)
     assert certificate.reason == "target"
     assert hill(certificate.best_config) > 0.9
-    assert "for diverged runs" in str(certificate)
+    assert "look like runs that diverged" in str(certificate)
     certificate.save(tmp_path / "certificate.json")
     assert main(["verify", str(tmp_path)]) == 0
 

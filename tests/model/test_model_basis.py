@@ -61,7 +61,7 @@ def test_it_stops_at_a_good_config(kind):
     assert certificate.gap <= 0.1
     assert hill(certificate.best_config) >= 0.9
     assert certificate.contains(certificate.best_config)
-    assert ("for diverged runs" in str(certificate)) == ("diverges" in kind)
+    assert ("look like runs that diverged" in str(certificate)) == ("diverges" in kind)
 
 
 @pytest.mark.parametrize(("offset", "scale"), [(1e6, 1.0), (0.0, 1e-9), (-3e12, 1e9)])

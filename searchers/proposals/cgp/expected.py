@@ -18,11 +18,16 @@ from searchers.space import Array
 
 MORE = np.array([1.0, 2, 4, 8, 16, 40, 100, 300, 1000, 4000])[:, None]  # numbers of further trials weighed
 _OVERDUE = 10  # usual trial lengths after which a running trial is no longer counted on
+_LATEST = 16
 
 
 def _stalled(evidence: Evidence) -> list[int]:
-    """The rows of overdue trials. With n running, a usual trial lasts 2n ticks of the clock."""
-    since = evidence.clock - 2 * _OVERDUE * (len(evidence.running) + 1)
+    """The rows of overdue trials. A usual one lasts, in ticks, as long as the slowest of the latest to end."""
+    if not evidence.running:
+        return []
+    latest = evidence.trials[-len(evidence.running) - _LATEST :]
+    lengths = [trial.ended - trial.started for trial in latest if trial.ended]
+    since = evidence.clock - _OVERDUE * (max(lengths, default=evidence.clock) + 1)
     oldest = takewhile(lambda number: evidence.trials[number].started < since, evidence.running)
     return [evidence.running[number] for number in oldest]
 

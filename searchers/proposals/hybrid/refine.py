@@ -17,29 +17,15 @@ from searchers.model.gp import Posterior
 from searchers.model.surrogate import Model
 from searchers.proposals.base import Context, State, is_spent
 from searchers.proposals.hybrid.rivals import Rival, draw_rival, first_look
+from searchers.proposals.hybrid.turns import extra_turn, usual_turn
 from searchers.space import Array, Space
 
-# Each turn: where to look, and by what factor to widen the model's doubt. Three kinds of turn do not trust
-# the model: "near" finds a peak sharper than it believes in, "rival" the top of a branch or basin that it
-# ranks second, and "cover" one that it has ruled out.
-_EARLY_TURNS = (("climb", 1.0), ("climb", 1.0), ("rival", 1.0))
-_TURNS = (
-    ("climb", 1.0),
-    ("climb", 2.0),
-    ("rival", 1.0),
-    ("climb", 1.0),
-    ("near", 1.0),
-    ("climb", 4.0),
-    ("rival", 1.0),
-    ("cover", 8.0),
-)
-_EARLY = 36  # observations
 _STALLED = 0.05  # a gain, in the warp's depths, so small that the trials are better spent on other branches
 _BLIND = 0.6  # the share of those trials that first looks get, while any is owed
 _DOUBTING = 0.5  # the share of turns that do not take the fitted length scales at their word
-# Among many noisy parameters, the model writes off one that is flat but for a narrow stretch. So these turns
-# redraw some instead of climbing. That delays the gap, so it waits for noise at which the gap is slow anyway.
-_REDRAW_TURNS = (1, 5, 6)
+_FIRST_SUSPECT = 24  # observations before a config that fell far is run again
+# Among many noisy parameters, the model writes off one that is flat but for a narrow stretch. So some turns
+# redraw a few instead. That delays the gap, so it waits for noise at which the gap is slow anyway.
 _FEWEST_AXES_TO_REDRAW = 8  # continuous ones
 _LEAST_NOISE_TO_REDRAW = 0.2  # warped: a tenth of the distance from the median to the best
 _PROBE_EVERY = 17  # one turn in this many may go where trials have been failing
@@ -67,14 +53,15 @@ class Refine:
         if self._repeats:
             self._repeats -= 1
             return evidence.points[evidence.trials[-1].row]
-        self._turn += 1
-        turns, large = _EARLY_TURNS if n < _EARLY else _TURNS, n > _LARGE
-        kind, boldness = turns[self._turn % len(turns)]
+        if (turn := extra_turn(evidence, rng)) is None:
+            self._turn += 1
+            turn = usual_turn(self._turn, n)
+        (kind, boldness, may_redraw), large = turn, n > _LARGE
         if kind == "cover" and not _pruning(context) and evidence.rows < space.size / 2:
             return None
         modelled = n - n % 6 if large else n
         model = context.certifier.surrogate.model(modelled)
-        if n >= _EARLY and (suspect := _fell_once(model, evidence)) is not None:
+        if n >= _FIRST_SUSPECT and (suspect := _fell_once(model, evidence)) is not None:
             return suspect
         if space.conditions and (kind == "rival" or _stalled(model, evidence)):
             if rng.random() < _BLIND and (point := first_look(model, evidence.points, rng)) is not None:
@@ -90,7 +77,7 @@ class Refine:
         fitted = fitted - model.hazard(model.points)
         best, near = model.best, model.points[np.argsort(-(fitted + np.sqrt(spread)), kind="stable")]
 
-        if n >= _EARLY and self._turn % len(turns) in _REDRAW_TURNS and _worth_redrawing(model):
+        if may_redraw and _worth_redrawing(model):
             kind = "redraw"
         rival = draw_rival(model, evidence.points, rng) if kind == "rival" else None
         if rival is not None:

@@ -7,17 +7,21 @@ back. Only a repeat can tell the two apart.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import gammaincinv
 
+from searchers.model.exposure import Exposure
 from searchers.slope import distance
 from searchers.space import Array, Space
 
 _NEIGHBOURS = 8  # results that say whether falling far is the way of a place
 _STRAY_SHARE = 0.3
 _ENOUGH = 30  # a rate of one in ten shows in this many runs 19 times in 20
+_WARY = 4.0  # a place counts as fully at risk from a chance of one in this many
+_FAR = 0.3  # of the way to the furthest result. Most results crowd at the top, so a rank does not tell.
 _LUCK = 0.02  # the chance that falls which can come anywhere all miss the widest circle
 
 
@@ -31,11 +35,13 @@ def amid_ordinary(space: Space, points: Array, count: Array, falls: Array) -> Ar
 
 
 def as_common_afar(space: Space, top: Array, points: Array, count: Array, falls: Array) -> bool:
-    """Whether the third of the results furthest from ``top`` fell again and again, and as often as the rest.
+    """Whether the results far from ``top`` fell again and again, and as often as the rest.
 
     Half the rate will do, or chance alone would deny it every other time.
     """
-    near = _nearest(distance(space, top[None], points), count, 2 * count.sum() / 3)[0]
+    apart = distance(space, top[None], points)
+    near = _nearest(apart, count, 2 * count.sum() / 3)[0]
+    near |= apart[0] < _FAR * apart[np.isfinite(apart)].max()
     afar = falls[~near].sum()
     return bool(afar > 1 and 2 * afar * count[near].sum() >= falls[near].sum() * count[~near].sum())
 
@@ -59,6 +65,7 @@ class Risk:
         loss: their summed distance below an ordinary result.
         proved: whether some config has given both kinds of result. Until one has, falls widen the gap and
             the interval but move no estimate.
+        guess: a hypothesis of ``Exposure`` that is taken for certain. For proposals only.
     """
 
     space: Space
@@ -67,12 +74,20 @@ class Risk:
     falls: Array
     loss: Array
     proved: bool
+    guess: int | None = None
+
+    def doubted(self, rng: np.random.Generator) -> Risk:
+        """The risk if one guess at where falls come were true, so that a search puts it to the test."""
+        return replace(self, guess=self._exposure.draw(rng))
 
     def expected(self, points: Array) -> Array:
-        """The mean loss of the results around each point, over a narrow, a middling and a wide circle."""
+        """The mean loss of the results around each point, and no less than that of all exposed results."""
         if not self.proved:
             return np.zeros(len(points))
-        return np.mean([loss for _, loss in self._circles(points)], axis=0)
+        # A search that tries many places finds one where the falls have missed by luck.
+        usual = self.loss.sum() / (self._exposure(self.points) @ self.count)
+        around = np.mean([loss for _, loss in self._circles(points)], axis=0)
+        return self._exposure(points) * np.maximum(around, usual)
 
     def at_most(self, points: Array, delta: float) -> Array:
         """An upper confidence limit on the loss; 0 where no result around has fallen."""
@@ -80,21 +95,26 @@ class Risk:
             loss * gammaincinv(falls + 1, 1 - delta) / np.maximum(falls, 1)
             for falls, loss in self._circles(points)
         ]
-        return np.max(limits, axis=0)
+        return np.max(limits, axis=0) * np.minimum(_WARY * self._exposure(points), 1.0)
 
     def at_least(self, points: Array, delta: float) -> Array:
-        """A lower confidence limit, from the narrow circle alone: a safe place may border a risky one."""
+        """A lower confidence limit. A safe place may border a risky one, so it is 0 outside the falls."""
         if not self.proved:
             return np.zeros(len(points))
-        falls, loss = self._circles(points)[0]
-        return np.where(
-            falls > 1, loss * gammaincinv(np.maximum(falls, 1), delta) / np.maximum(falls, 1), 0.0
-        )
+        limits = [
+            np.where(falls > 1, loss * gammaincinv(np.maximum(falls, 1), delta) / np.maximum(falls, 1), 0.0)
+            for falls, loss in self._circles(points)
+        ]
+        return np.where(self._exposure(points) > 1 - delta, np.max(limits, axis=0), 0.0)
 
     def doubts(self, point: Array) -> Array:
         """The configs around ``point`` to run again, to learn whether their falls were chance."""
         near = _nearest(distance(self.space, point[None], self.points), self.count, self._widest)[0]
         return self.points[near & (self.falls > 0) & (not self.proved)]
+
+    @cached_property
+    def _exposure(self) -> Exposure:
+        return Exposure(self.space, self.points, self.count, self.falls, self.guess)
 
     @property
     def _widest(self) -> float:

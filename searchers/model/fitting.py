@@ -28,7 +28,7 @@ _PRIOR = np.array(
         [math.log(0.05), 1.0, math.log(1e-5), math.log(100)],
         [math.log(0.01), 3.0, math.log(1e-7), math.log(100)],
         [0.0, 0.6, -3.0, 3.0],
-        [math.log(3), 0.7, -2.0, math.log(30)],
+        [math.log(3), 0.7, math.log(0.5), math.log(30)],
     ]
 )
 _REST = len(_PRIOR)

@@ -93,8 +93,8 @@ def trend(a: Inputs, b: Inputs) -> Array:
 
 def cholesky(matrix: Array) -> Array:
     """The lower factor, with as little added to the diagonal as rounding demands."""
-    size = float(matrix.diagonal().max())
-    for jitter in (0.0, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2):
+    size = float(np.abs(matrix).max())
+    for jitter in (0.0, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2, 1e-1, 1.0, len(matrix)):
         padded = matrix + jitter * size * np.eye(len(matrix)) if jitter else matrix
         factor, failed = lapack.dpotrf(padded, lower=True, clean=True)
         if not failed:

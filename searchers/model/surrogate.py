@@ -74,8 +74,9 @@ class Model:
         return int(np.argmax(np.where(self.real, merit, -math.inf) if self.real.any() else merit))
 
     def doubted(self, rng: np.random.Generator) -> Model:
-        """The same data under a less certain kernel. For proposals only."""
-        return replace(self, fit=self.fit.doubted(self.features, self.data.exact, rng))
+        """The same data under a less certain kernel and a guess at the risk. For proposals only."""
+        fit = self.fit.doubted(self.features, self.data.exact, rng)
+        return replace(self, fit=fit, risk=self.risk and self.risk.doubted(rng))
 
     def undo(self, values: Array | float) -> Array:
         """The posterior's values in the metric's units."""

@@ -82,8 +82,8 @@ def given(xs):
 
 
 def test_some_hopeless_trials_run_on():
-    points = given([0.3, 0.4, 0.5, 0.6, 0.7, 0.95, *np.linspace(0.8, 0.9, 30)])
-    _, runs = scheduled(count=36, points_to_evaluate=points)
+    points = given([0.3, 0.4, 0.5, 0.6, 0.7, 0.95, *np.linspace(0.8, 0.9, 60)])
+    _, runs = scheduled(count=66, points_to_evaluate=points)
     assert 2 <= sum(not run.cut for run in runs[6:]) <= 4
 
 

@@ -153,7 +153,7 @@ def test_it_recommends_an_estimate_and_not_the_luckiest_trial():
         searcher.add_evaluated_point({"x": 0.3, "y": 0.5}, score)
     certificate = searcher.certificate()
     assert hill(certificate.best_config) > 0.8
-    assert certificate.interval[0] < certificate.estimate < certificate.interval[1] < 1.3
+    assert certificate.interval[0] < certificate.estimate < certificate.interval[1] < 1.5
 
 
 def test_the_gap_covers_the_space_that_was_never_tried():

@@ -1,6 +1,6 @@
 """How often a `proven` certificate is wrong, how many trials a proof takes, and what a proposal costs.
 
-python -m benchmarks.proofs [validity] [ways] [trials] [cost]
+python -m benchmarks.proofs [validity] [ways] [cuts] [trials] [cost]
 """
 
 import argparse
@@ -15,6 +15,7 @@ from statistics import median
 import numpy as np
 
 from benchmarks.harness.store import DEFAULT_FOLDER, Job, Record, Store, run_jobs
+from benchmarks.proofs.cuts import cut_run
 from benchmarks.proofs.validity import WORKERS, validity_run
 from benchmarks.proofs.ways_in import WAYS, way_in_run
 from benchmarks.tasks.functions import FUNCTIONS
@@ -153,6 +154,21 @@ def _ways(store: Store, options: argparse.Namespace) -> tuple[list[str], bool]:
     return lines, passed
 
 
+def _cuts(store: Store, options: argparse.Namespace) -> tuple[list[str], bool]:
+    lines = ["| runs | number | proven | median trials | trials cut | wrong |", "| --- " * 6 + "|"]
+    rates = {}
+    for name, count in {"scheduler": options.way_runs, "control": max(options.way_runs // 12, 4)}.items():
+        run = partial(cut_run, delta=DELTA, control=name == "control")
+        seeds = range(_FIRST_SEED, _FIRST_SEED + count)
+        runs = _records(
+            store, [Job(f"proofs/cuts/{name}/{s}", partial(run, s)) for s in seeds], options.processes
+        )
+        proven, cut, wrong = (sum(run[key] for run in runs) for key in ("proven", "cut", "wrong"))
+        trials, rates[name] = median(run["trials"] for run in runs), wrong / count
+        lines.append(f"| {name} | {count} | {proven} | {trials:.0f} | {cut} | {wrong} |")
+    return lines, rates["scheduler"] <= DELTA < rates["control"]
+
+
 def _trials(store: Store, options: argparse.Namespace) -> tuple[list[str], bool]:
     lines, passed = ["| case | median trials | quartiles | floor |", "| --- " * 4 + "|"], True
     seeds = range(_FIRST_SEED, _FIRST_SEED + options.seeds)
@@ -177,7 +193,7 @@ def _cost(store: Store, options: argparse.Namespace) -> tuple[list[str], bool]:
 
 
 def main() -> None:
-    parts = {"validity": _validity, "ways": _ways, "trials": _trials, "cost": _cost}
+    parts = {"validity": _validity, "ways": _ways, "cuts": _cuts, "trials": _trials, "cost": _cost}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.proofs", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--runs", type=int, default=504, help="runs in the validity study")

@@ -1,6 +1,6 @@
 """The real searcher and stopper on a simulated cluster, whose trials take uneven times.
 
-python -m benchmarks.workers [--seeds N]
+python -m benchmarks.scaling.workers [--seeds N]
 """
 
 import argparse

@@ -81,6 +81,22 @@ def given(xs):
     return [{"x": float(x), "y": 0.67} for x in xs]
 
 
+def test_a_trial_that_is_level_with_the_winner_is_not_cut():
+    """As in RL with sparse rewards, where every curve lies on the floor until late."""
+    _, runs = scheduled(lambda config: each_epoch([0.0] * 9 + [cone(config)] * 3), count=24)
+    assert not any(run.cut for run in runs)
+
+
+def test_cuts_before_the_first_trial_has_finished_bring_no_warning(recwarn):
+    searcher, scheduler = make(full_length=EPOCHS), ASHAScheduler(metric="score", mode="max", max_t=EPOCHS)
+    runs = [begin(searcher, lambda config, rank=rank: each_epoch([-rank] * EPOCHS)) for rank in range(6)]
+    for run in runs:
+        scheduler.on_trial_add(None, run)
+        step(searcher, scheduler, run)
+    assert searcher.certificate().n_cut == 5
+    assert not [each for each in recwarn if "full_length" in str(each.message)]
+
+
 def test_some_hopeless_trials_run_on():
     points = given([0.3, 0.4, 0.5, 0.6, 0.7, 0.95, *np.linspace(0.8, 0.9, 60)])
     _, runs = scheduled(count=66, points_to_evaluate=points)

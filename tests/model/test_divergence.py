@@ -8,6 +8,8 @@ from ray import tune
 
 from cgp_ray import CGPSearcher
 from cgp_ray.cli import main
+from searchers.model.exposure import Exposure
+from searchers.space import Category, Real, Space
 from tests.model.test_model_basis import SQUARE, hill, noisy, search
 
 
@@ -78,3 +80,18 @@ def test_nan_that_says_nothing_against_the_best_place_does_not_prevent_a_stop(bl
     certificate, _ = search(lambda c, rng: math.nan if blows_up(c, rng) else noisy(c, rng), 0.15)
     assert certificate.reason == "target"
     assert hill(certificate.best_config) > 0.85
+
+
+def test_falls_beyond_one_setting_leave_the_rest_of_the_space_clear():
+    rng, space = np.random.default_rng(0), Space([Real(), Real(), Category(2)])
+    points = space.sample(rng, 300)
+    unlucky, count = rng.random(300) < 0.15, np.ones(300)
+    probes = np.array([[0.2, 0.5, 0], [0.9, 0.5, 0], [0.9, 0.5, 1]])
+    for where, exposed in [
+        (points[:, 0] > 0.6, [0, 1, 1]),
+        (points[:, 2] == 1, [0, 0, 1]),
+        (np.ones(300, dtype=bool), [1, 1, 1]),
+    ]:
+        assert Exposure(space, points, count, 1.0 * (unlucky & where))(probes) == pytest.approx(
+            exposed, abs=0.02
+        )

@@ -10,7 +10,7 @@ from sklearn.gaussian_process.kernels import ConstantKernel, DotProduct, Matern,
 
 from searchers.model.features import Features
 from searchers.model.fitting import Data, Fit, fit, log_likelihood
-from searchers.model.gp import BOWL_VARIANCE, LEVEL_VARIANCE, Posterior
+from searchers.model.gp import BOWL_VARIANCE, LEVEL_VARIANCE, Posterior, cholesky
 from searchers.model.warp import TOP, Bend, Warp
 from searchers.space import Real, Space
 
@@ -82,9 +82,17 @@ def test_the_likelihood_matches_scikit_learn(data, reference):
     assert log_likelihood(THETA, data, inputs)[0] == pytest.approx(expected)
 
 
-def test_the_gradient_matches_finite_differences(data):
-    numeric = approx_fprime(THETA, lambda theta: log_likelihood(theta, data, inputs)[0], 1e-6)
-    assert np.allclose(log_likelihood(THETA, data, inputs)[1], numeric, atol=1e-3)
+@pytest.mark.parametrize("bend", [0.7, -0.4], ids=["under a ceiling", "over a floor"])
+def test_the_gradient_matches_finite_differences(data, bend):
+    theta = np.append(THETA[:-1], bend)
+    numeric = approx_fprime(theta, lambda theta: log_likelihood(theta, data, inputs)[0], 1e-6)
+    assert np.allclose(log_likelihood(theta, data, inputs)[1], numeric, atol=1e-3)
+
+
+def test_a_covariance_that_rounding_has_spoilt_still_gives_draws():
+    spoilt = np.array([[1.0, 1.0, 0.0], [1.0, 1.0, 1.0], [0.0, 1.0, 1.0]])
+    factor = cholesky(spoilt)
+    assert np.allclose(np.tril(factor @ factor.T, -1), np.tril(spoilt, -1))
 
 
 def test_the_shortcut_at_tried_points_matches_a_prediction_there(posterior, data):
@@ -118,7 +126,7 @@ def test_the_warp_keeps_the_order_and_the_units_of_the_best(values):
     assert np.allclose(warp.undo(warped[good]), values[good], rtol=0, atol=1e-12 * np.abs(values).max())
 
 
-@given(st.floats(0.05, 30), st.floats(-2, 5))
+@given(st.floats(0.05, 30) | st.floats(-0.5, -0.05), st.floats(-2, 5))
 def test_the_bend_can_be_undone_and_allows_values_above_the_best(sharpness, value):
     bend = Bend(sharpness)
     assert bend.undo(bend(np.array(value))) == pytest.approx(value, abs=1e-9)

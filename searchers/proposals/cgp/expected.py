@@ -22,7 +22,7 @@ _LATEST = 16
 
 
 def _stalled(evidence: Evidence) -> list[int]:
-    """The rows of overdue trials. A usual one lasts, in ticks, as long as the slowest of the latest to end."""
+    """The rows of overdue trials. A usual one takes as many ticks as the slowest of the latest to end."""
     if not evidence.running:
         return []
     latest = evidence.trials[-len(evidence.running) - _LATEST :]

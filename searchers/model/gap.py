@@ -26,7 +26,7 @@ _SMALL_SAMPLE, _KERNEL_ALONE = 25, 100
 # What may be left to gain is this many times the gain over this last share of the run.
 _PACE, _LATELY = 3.0, 0.3
 _WAIT, _WAIT_PER_AXIS, _MOST_AXES = 24, 5, 16  # observations before the first gap
-_FORECAST_WORTH = 0.33  # of a result: the forecasts of like configs err alike, and miss the late starters
+_LEAST_WORTH = 0.3  # of a result: early forecasts of like configs err alike, and miss the late starters
 _MATTERING = 0.95  # the axes that matter are the fewest that hold this share of the importance
 
 
@@ -152,8 +152,14 @@ class ModelGap:
         return self._readings[n]
 
     def _worth(self, n: int) -> float:
-        """How many results the first ``n`` observations are worth."""
-        return n - (1 - _FORECAST_WORTH) * np.count_nonzero(self.evidence.observations[2][:n])
+        """How many results the first ``n`` observations are worth. A forecast counts by how far it got."""
+        if not self.evidence.observations[2][:n].any():
+            return n
+        seen = (trial for trial in self.evidence.trials if trial.value is not None or trial.forecast)
+        trials = sorted(seen, key=lambda trial: trial.ended or 0)[:n]
+        cut = np.array([trial.provenance.length or 0.0 for trial in trials if trial.forecast])
+        whole = max((trial.provenance.length or 0.0 for trial in trials if not trial.forecast), default=0.0)
+        return n - len(cut) + float(np.sqrt(cut / (whole or math.inf)).clip(_LEAST_WORTH, 1.0).sum())
 
     def _too_early(self, n: int) -> bool:
         """Too few observations to judge by, too few above a flat floor, or too few in a rival branch."""

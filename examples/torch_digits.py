@@ -1,6 +1,6 @@
 """Tune a PyTorch network, cut hopeless trials, and load the best checkpoint: python examples/torch_digits.py
 
-The data is the UCI set of handwritten digits (E. Alpaydin and C. Kaynak), as shipped with scikit-learn.
+It is an autoencoder of the UCI handwritten digits (E. Alpaydin and C. Kaynak), as shipped with scikit-learn.
 Run it again with the same --storage to carry on after a crash.
 """
 
@@ -18,28 +18,28 @@ from torch import nn
 from cgp_ray import Certificate, CertificateCallback, CertificateScheduler, CertificateStopper, CGPSearcher
 
 SPACE = {
-    "width": tune.lograndint(8, 257),
-    "dropout": tune.uniform(0, 0.7),
+    "width": tune.lograndint(8, 129),
+    "dropout": tune.uniform(0, 0.3),
     "optimizer": tune.choice(
         [
-            {"kind": "SGD", "lr": tune.loguniform(1e-3, 1), "momentum": tune.uniform(0, 0.95)},
-            {"kind": "Adam", "lr": tune.loguniform(1e-5, 1e-1)},
+            {"kind": "SGD", "lr": tune.loguniform(0.01, 3), "momentum": tune.uniform(0, 0.95)},
+            {"kind": "Adam", "lr": tune.loguniform(1e-4, 0.1)},
         ]
     ),
 }
-IMAGES, LABELS = (torch.as_tensor(each) for each in load_digits(return_X_y=True))
-IMAGES = IMAGES.float() / 16
+IMAGES = torch.as_tensor(load_digits().data).float() / 16
 TRAINING = 1200  # the rest are for validation
 
 
 def build(config: dict[str, Any]) -> nn.Module:
     width = config["width"]
-    return nn.Sequential(nn.Linear(64, width), nn.ReLU(), nn.Dropout(config["dropout"]), nn.Linear(width, 10))
+    encoder = nn.Sequential(nn.Linear(64, width), nn.ReLU(), nn.Dropout(config["dropout"]))
+    return nn.Sequential(encoder, nn.Linear(width, 64), nn.Sigmoid())
 
 
 def validate(network: nn.Module) -> float:
     with torch.no_grad():
-        return nn.functional.cross_entropy(network.eval()(IMAGES[TRAINING:]), LABELS[TRAINING:]).item()
+        return nn.functional.mse_loss(network.eval()(IMAGES[TRAINING:]), IMAGES[TRAINING:]).item()
 
 
 def load(checkpoint: tune.Checkpoint) -> dict[str, Any]:
@@ -58,9 +58,9 @@ def train(config: dict[str, Any]) -> None:
         done = state["epoch"]
     for epoch in range(done + 1, config["epochs"] + 1):
         network.train()
-        for batch in torch.randperm(TRAINING).split(120):
+        for batch in torch.randperm(TRAINING).split(400):
             optimizer.zero_grad()
-            nn.functional.cross_entropy(network(IMAGES[batch]), LABELS[batch]).backward()
+            nn.functional.mse_loss(network(IMAGES[batch]), IMAGES[batch]).backward()
             optimizer.step()
         with tempfile.TemporaryDirectory() as folder:
             state = {"network": network.state_dict(), "optimizer": optimizer.state_dict(), "epoch": epoch}
@@ -73,9 +73,9 @@ def main() -> None:
     parser.add_argument("--address", default="local", help='a Ray cluster, or "auto"; default: start one')
     parser.add_argument("--storage", type=os.path.abspath, help="Tune's folder; default: a temporary one")
     parser.add_argument("--trials", type=int, default=500, help="the most to run; default: %(default)s")
-    parser.add_argument("--epsilon", type=float, default=0.1, help="gap to stop at; default: %(default)s")
+    parser.add_argument("--epsilon", type=float, default=0.01, help="gap to stop at; default: %(default)s")
     parser.add_argument("--concurrent", type=int, default=4, help="trials at once; default: %(default)s")
-    parser.add_argument("--epochs", type=int, default=20, help="default: %(default)s")
+    parser.add_argument("--epochs", type=int, default=50, help="default: %(default)s")
     parser.add_argument("--no-scheduler", action="store_true", help="run every trial to its end")
     parser.add_argument("--seed", type=int, help="default: a fresh one")
     parser.add_argument("--quick", action="store_true", help="a few tiny trials, to check the set-up")

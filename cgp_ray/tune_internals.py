@@ -241,10 +241,11 @@ def _plain(trial: Trial, *, resumed: bool = False) -> TuneTrial:
 
 
 def _was_resumed(trial: Trial) -> bool:
-    """Each sitting of an experiment leaves a state file of its own."""
-    if (folders := Folders.of(trial)) is None:
+    """Each sitting of an experiment leaves a state file of its own. No Ray need be running."""
+    if (storage := trial.storage) is None:
         return False
-    found = folders.filesystem.get_file_info(pyarrow.fs.FileSelector(folders.stored, allow_not_found=True))
+    folder = pyarrow.fs.FileSelector(storage.experiment_fs_path, allow_not_found=True)
+    found = storage.storage_filesystem.get_file_info(folder)
     return sum(each.base_name.startswith("experiment_state-") for each in found) > 1
 
 

@@ -23,7 +23,8 @@ import numpy as np
 import ray
 from ray import cloudpickle, tune
 
-from cgp_ray import CertificateCallback, CertificateStopper, CGPSearcher, run_tasks
+from cgp_ray import CertificateCallback, CertificateScheduler, CertificateStopper, CGPSearcher, run_tasks
+from tests.support.training import each_epoch, rising, train_all
 
 SPACE = {
     "rate": tune.loguniform(1e-4, 1e-1),
@@ -162,10 +163,27 @@ def write_stopped(folder):
     for name in ("proven", "estimated", "model", "local"):
         arguments, basis = BASES[name]
         searcher = _driven(CGPSearcher(SPACE, "loss", "min", seed=0, **arguments))
-        assert CertificateStopper(searcher, 10, basis=basis).stop_all()
+        stopper, more = CertificateStopper(searcher, 10, basis=basis), map(str, range(TRIALS, 2 * TRIALS))
+        while not stopper.stop_all():
+            searcher.on_trial_complete(trial := next(more), {"loss": loss(searcher.suggest(trial))})
         (folder / f"{name}.pkl").write_bytes(cloudpickle.dumps(searcher))
     refuted = _driven(CGPSearcher(SPACE, "loss", "min", seed=0, lipschitz=0.01, noise=0.01))
     (folder / "refuted.pkl").write_bytes(cloudpickle.dumps(refuted))
+
+
+def curve(config):
+    return each_epoch(rising({"x": config["x"], "y": config["model"].get("y", 0.0)}))
+
+
+def write_cuts(folder):
+    """A conditional space under our scheduler, with a relative target."""
+    models = tune.choice([{"kind": "plain"}, {"kind": "tuned", "y": tune.uniform(0, 1)}])
+    searcher = CGPSearcher({"x": tune.uniform(0, 1), "model": models}, "score", "max", seed=0, score="best")
+    scheduler, stopper = CertificateScheduler(searcher), CertificateStopper(searcher, relative=1e-6)
+    train_all(searcher, scheduler, curve, 30, stopper)
+    searcher.save(folder / "searcher.json")
+    searcher.certificate().save(folder / "certificate.json")
+    (folder / "together.pkl").write_bytes(cloudpickle.dumps((searcher, scheduler, stopper)))
 
 
 def write_tasks(folder):
@@ -217,6 +235,7 @@ PARTS = {
     "variants": write_variants,
     "pickles": write_pickles,
     "stopped": write_stopped,
+    "cuts": write_cuts,
     "tasks": write_tasks,
     "tuner": write_tuner,
     "tuner-warm": write_tuner,

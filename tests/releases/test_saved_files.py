@@ -1,15 +1,20 @@
 """States and certificates saved by a release must open, whole, in every later one. See ``samples``."""
 
+import itertools
 import json
 import math
+import pickle
+import shutil
 from pathlib import Path
 
 import pytest
+from ray import tune
 
 from cgp_ray import Certificate, CertificateStopper, CGPSearcher
 from cgp_ray.cli import main
 from cgp_ray.storage.files import VERSION
-from tests.releases.samples import TRIALS, loss
+from tests.releases.samples import ENDED_BEFORE_KILL, LINE, TRIALS, curve, loss
+from tests.support.training import train_all
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -57,3 +62,25 @@ def test_a_saved_searcher_opens_whole_and_goes_on(path):
             break
         searcher.on_trial_complete(trial, {"loss": loss(searcher.suggest(trial))})
     assert searcher.certificate().reason == "target"
+
+
+@pytest.mark.parametrize("folder", sorted(FIXTURES.glob("v*/cuts")), ids=lambda folder: folder.parent.name)
+def test_a_search_with_branches_and_cuts_opens_whole_and_goes_on(folder, monkeypatch):
+    monkeypatch.setattr("tests.support.driving._ids", itertools.count(10**6))  # past the sample's
+    stored, restored = Certificate.load(folder), CGPSearcher()
+    restored.restore(folder / "searcher.json")
+    searcher, scheduler, stopper = pickle.loads((folder / "together.pkl").read_bytes())
+    for certificate in (restored.certificate(), searcher.certificate()):
+        assert (certificate.n_cut, certificate.epochs_run) == (stored.n_cut, stored.epochs_run)
+        assert certificate.best_config["model"]["kind"] == "tuned"
+    assert stored.n_cut > 0
+    train_all(searcher, scheduler, curve, 10, stopper)
+    assert searcher.certificate().n_cut > stored.n_cut
+
+
+@pytest.mark.parametrize("folder", sorted(FIXTURES.glob("v*/tuner")), ids=lambda folder: folder.parent.name)
+def test_a_stored_experiment_warm_starts_a_search_with_no_ray_running(folder, tmp_path):
+    searcher = CGPSearcher(LINE, "score", "max", seed_key="seed")
+    stored = tune.ExperimentAnalysis(str(shutil.copytree(folder, tmp_path / folder.name)))
+    searcher.add_evaluated_trials(stored, "score")
+    assert searcher.certificate().n_results == ENDED_BEFORE_KILL

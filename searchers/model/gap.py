@@ -99,8 +99,8 @@ class ModelGap:
             low, estimate, high = model.interval(model.points[model.best], delta)
         if model.risk is not None:
             point = model.points[[model.best]]
-            low -= float(model.risk.at_most(point, delta / 2)[0])
-            estimate -= float(model.risk.expected(point)[0])
+            most = float(model.risk.at_most(point, delta / 2)[0])
+            low, estimate = low - most, estimate - min(float(model.risk.expected(point)[0]), most)
         return low, estimate, high
 
     def _gap(self) -> float:

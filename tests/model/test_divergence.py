@@ -95,3 +95,10 @@ def test_falls_beyond_one_setting_leave_the_rest_of_the_space_clear():
         assert Exposure(space, points, count, 1.0 * (unlucky & where))(probes) == pytest.approx(
             exposed, abs=0.02
         )
+
+
+def test_a_chance_fall_far_away_leaves_the_estimate_inside_its_interval():
+    rng, corner = np.random.default_rng(0), {"x": 0.0, "y": 1.0}
+    results = [(config, hill(config) + 0.002 * rng.standard_normal()) for config in grid(12)]
+    certificate = given([*results, (corner, -50.0)])
+    assert certificate.interval[0] <= certificate.estimate <= certificate.interval[1]

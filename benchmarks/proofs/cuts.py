@@ -7,6 +7,7 @@ import contextlib
 import io
 import math
 import warnings
+from typing import Any
 
 import numpy as np
 from ray import tune
@@ -35,7 +36,7 @@ def cut_run(seed: int, *, delta: float = 0.05, control: bool = False) -> Record:
         curve = value * share**4 if value > _RIVAL else value * (0.8 + 0.2 * share)
         return list(curve + _NOISE * rng.standard_normal(_EPOCHS))
 
-    declared = {"lipschitz": _DECLARED_SLOPE, "noise": _NOISE, "delta": delta}
+    declared: dict[str, Any] = {"lipschitz": _DECLARED_SLOPE, "noise": _NOISE, "delta": delta}
     length = 1 if control else _EPOCHS
     searcher = CGPSearcher(
         {"x": tune.uniform(0, 1)}, METRIC, "max", seed=seed, full_length=length, **declared

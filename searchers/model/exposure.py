@@ -38,7 +38,8 @@ class Exposure:
 
     def __call__(self, points: Array) -> Array:
         """The chance that each point is one where falls can come."""
-        return self._inside(points).reshape(len(points), -1) @ self._weights[:-1] + self._weights[-1]
+        sides, anywhere = self._weights[:-1], self._weights[-1]
+        return self._inside(points).reshape(len(points), len(sides)) @ sides + anywhere
 
     def _inside(self, points: Array) -> Array:
         return (self._edges - self._sides(points))[..., None] <= _MARGINS

@@ -102,3 +102,9 @@ def test_a_chance_fall_far_away_leaves_the_estimate_inside_its_interval():
     results = [(config, hill(config) + 0.002 * rng.standard_normal()) for config in grid(12)]
     certificate = given([*results, (corner, -50.0)])
     assert certificate.interval[0] <= certificate.estimate <= certificate.interval[1]
+
+
+def test_a_gap_with_no_rival_left_asks_for_the_exposure_of_no_points():
+    points = np.array([[0.2], [0.9]])
+    exposure = Exposure(Space([Real()]), points, np.array([3.0, 3.0]), np.array([0.0, 1.0]))
+    assert exposure(points[:0]).shape == (0,)

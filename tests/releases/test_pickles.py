@@ -57,7 +57,8 @@ def test_a_pickled_searcher_goes_on_as_its_saved_state_does(path):
 @each("stopped/*.pkl")
 def test_a_searcher_pickled_at_its_end_says_how_it_ended(path):
     certificate = opened(path).certificate()
-    assert certificate.n_results >= TRIALS - 3
+    ran_on = (path.parents[1].name, path.stem) == ("v2", "model")  # until its first gap
+    assert certificate.n_results == (52 if ran_on else TRIALS - 3)
     if path.stem == "refuted":
         assert certificate.refuted
     elif path.stem == "model" and "v1" in path.parts:  # today's model gives no gap from so few results

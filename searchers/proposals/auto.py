@@ -16,7 +16,8 @@ from searchers.proposals.plans import Hybrid, Plan, Pruning
 from searchers.proposals.trust_region.regions import TrustRegions
 from searchers.space import Array, Region
 
-_REACH = 12  # a proof is within reach once it needs no more than this many times the trials so far
+# A proof is within reach once it needs no more than this many times the trials so far, or than so many in all.
+_REACH, _ALWAYS_IN_REACH = 12, 1000
 _REVIEW = 1.1  # the factor by which the results grow between two looks at that
 # Trust regions start to get trials when the first number of parameters matter, and get most from the second.
 _MATTERING, _MOST_LOCAL = (8, 13), 0.75
@@ -40,12 +41,17 @@ class Auto(Plan):
         certifier, evidence = context.certifier, context.certifier.evidence
         if context.aim == LOCAL:
             return self.first_of(context, "trust_region")
-        if context.aim == MODEL or certifier.assumptions.slope is None:
+        if context.aim == MODEL:
             return self._search(context)
+        if certifier.assumptions.slope is None:
+            # Once every config has been tried, all that a proof needs is to tell them apart.
+            racing = context.aim == PROVEN and evidence.rows >= evidence.space.size
+            return self.first_of(context, "cgp") if racing else self._search(context)
         if not certifier.contradiction(context.aim):
             if evidence.n_results > _REVIEW * self._reviewed:
                 needed = trials_to_cover(evidence, certifier.assumptions.slope)
-                self._proving, self._reviewed = needed <= _REACH * len(evidence.trials), evidence.n_results
+                self._proving = needed <= max(_REACH * len(evidence.trials), _ALWAYS_IN_REACH)
+                self._reviewed = evidence.n_results
             if self._proving:
                 return self.first_of(context, "cgp")
             capping = context.aim == PROVEN and len(evidence.trials) % 2 and ceiling_is_near(evidence)

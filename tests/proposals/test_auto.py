@@ -48,6 +48,24 @@ def test_a_proof_within_reach_gets_the_trials_and_chooses_the_config():
     assert claim.row == optimizer.certifier.bounds("proven").leader
 
 
+def test_a_cheap_proof_takes_over_before_the_search_has_spent_its_first_rows():
+    optimizer = auto(2, Assumptions(Slope(1.0), noise=0.1), seed=1)
+    run(optimizer, cone, 8, noise=0.1)
+    assert 12 * 8 < trials_to_cover(optimizer.evidence, Slope(1.0)) < 1000
+    assert optimizer.state()["proving"]
+
+
+def test_once_every_config_is_tried_a_proof_gets_every_trial():
+    optimizer = auto(Space([Category(12)]), Assumptions(noise=0.03))
+    optimizer.aim = "proven"
+    run(optimizer, lambda point: 0.9 - 0.03 * point[0], 30, noise=0.03)
+    assert optimizer.evidence.rows == 12
+    search = optimizer.state()["hybrid"]
+    run(optimizer, lambda point: 0.9 - 0.03 * point[0], 60, noise=0.03)
+    assert optimizer.state()["hybrid"] == search
+    assert optimizer.meets(0.02, "proven")
+
+
 def test_a_near_ceiling_gives_a_proof_where_the_slope_cannot():
     optimizer = auto(6, Assumptions(Slope(50.0), noise=0.03, value_range=(-5.0, 1.0)))
     run(optimizer, lambda point: 0.9 - (point[0] - 0.3) ** 2, 50, noise=0.03)

@@ -16,7 +16,7 @@ from searchers.proposals.plans import Hybrid, Plan, Pruning
 from searchers.proposals.trust_region.regions import TrustRegions
 from searchers.space import Array, Region
 
-# A proof is within reach once it needs no more than this many times the trials so far, or than so many in all.
+# A proof is within reach once it needs at most this many times the trials so far, or so many in all.
 _REACH, _ALWAYS_IN_REACH = 12, 1000
 _REVIEW = 1.1  # the factor by which the results grow between two looks at that
 # Trust regions start to get trials when the first number of parameters matter, and get most from the second.

@@ -35,7 +35,7 @@ _REST = len(_PRIOR)
 _LENGTH = 0.27  # the prior's length scale, for each root of a parameter; twice this for unordered categories
 _COMMON_SPREAD, _OWN_SPREAD = 0.4, 1.2  # of the log length scales: together, and each from the others
 _TAIL = 4.0
-_SHAKE = 0.3
+_SHAKE = 0.5
 _EXACT_NOISE = 1e-9
 _NOISE_PRIOR = 4.0  # replicates that the fitted noise level is worth, against a config's own
 

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
+from scipy.stats import rankdata
 
 from searchers.evidence.trials import Evidence
 from searchers.model.divergence import Risk
@@ -77,6 +78,13 @@ class Model:
         """The same data under a less certain kernel and a guess at the risk. For proposals only."""
         fit = self.fit.doubted(self.features, self.data.exact, rng)
         return replace(self, fit=fit, risk=self.risk and self.risk.doubted(rng))
+
+    def ranked(self) -> Model:
+        """The same kernel over normal scores, so that no one result can dominate. For proposals only."""
+        values = self.fit.bend(self.data.y)
+        scores = ndtri((rankdata(values) - 0.5) / len(values))
+        values = values.mean() + values.std() * scores / max(scores.std(), 1e-9)
+        return replace(self, data=replace(self.data, y=self.fit.bend.undo(values)))
 
     def undo(self, values: Array | float) -> Array:
         """The posterior's values in the metric's units."""

@@ -11,7 +11,7 @@ from searchers.proposals.hybrid.refine import Refine
 from searchers.proposals.spread import Spread, noise_probe
 from searchers.space import Array, Space
 
-_OPENING = 6
+_OPENING, _LONGEST_OPENING = 4, 24
 _FIRST_PROBE, _PROBE_EVERY = 24, 6  # trials that were not cut: a repeat is run in full
 
 
@@ -82,4 +82,4 @@ class Hybrid(Plan):
 def _opening(space: Space) -> int:
     """How many configs are spread over the space before the model guides: enough to open every branch."""
     widest = space.sizes[space.branching].max(initial=0)
-    return int(min(max(_OPENING, min(widest, 4 * _OPENING)), space.size))
+    return int(min(max(_OPENING, min(widest, _LONGEST_OPENING)), space.size))

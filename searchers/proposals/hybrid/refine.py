@@ -15,14 +15,17 @@ from searchers.model.branches import owed
 from searchers.model.climb import climb
 from searchers.model.gp import Posterior
 from searchers.model.surrogate import Model
+from searchers.model.warp import TOP
 from searchers.proposals.base import Context, State, is_spent
+from searchers.proposals.hybrid.candidates import blends, neighbours, redraws
 from searchers.proposals.hybrid.rivals import Rival, draw_rival, first_look
-from searchers.proposals.hybrid.turns import extra_turn, usual_turn
-from searchers.space import Array, Space
+from searchers.proposals.hybrid.turns import PLAIN, extra_turn, usual_turn
+from searchers.space import Array
 
 _STALLED = 0.05  # a gain, in the warp's depths, so small that the trials are better spent on other branches
 _BLIND = 0.6  # the share of those trials that first looks get, while any is owed
 _DOUBTING = 0.5  # the share of turns that do not take the fitted length scales at their word
+_RANKING = 0.5  # the share that go by the order of the results, and not by their sizes
 _FIRST_SUSPECT = 24  # observations before a config that fell far is run again
 # Among many noisy parameters, the model writes off one that is flat but for a narrow stretch. So some turns
 # redraw a few instead. That delays the gap, so it waits for noise at which the gap is slow anyway.
@@ -66,10 +69,12 @@ class Refine:
         if space.conditions and (kind == "rival" or _stalled(model, evidence)):
             if rng.random() < _BLIND and (point := first_look(model, evidence.points, rng)) is not None:
                 return point
-            if boldness > 1 and owed(model, evidence.points):
+            if boldness > PLAIN and owed(model, evidence.points):
                 kind, boldness = "rival", 1.0
         if kind != "near" and rng.random() < _DOUBTING:
             model = model.doubted(rng)
+        if not large and rng.random() < _RANKING:
+            model = model.ranked()
         unseen = [*evidence.observations[0][modelled:], *evidence.running.values()]
         pending = evidence.points[unseen[-_MOST_RUNNING:]]
         posterior = model.expecting(pending)
@@ -85,18 +90,19 @@ class Refine:
             if (inside := rival.holds(model.points)).any():
                 best = int(np.argmax(np.where(inside, fitted, -math.inf)))
         score = self._scorer(context, model, posterior, best, pending, rival, boldness)
-        local = kind == "redraw" or (kind == "near" and space.continuous.any())
         if kind == "redraw":
-            points = _redraws(space, rng, model.points[best])
-            scores = score(points)
-        elif local:
-            points = space.perturb(rng, model.points[[best] * 8], 0.15 * 0.05 ** rng.random())
-            scores = score(points)
+            scores = score(points := redraws(space, rng, model.points[best]))
+        elif kind == "blend" and space.continuous.any():
+            scores = score(points := blends(space, rng, near))
+        elif kind == "near" and space.continuous.any():
+            scores = score(points := neighbours(space, rng, model.points[best]))
+        elif kind == "near":
+            points, scores = climb(space, _by_looks(model, evidence, score), rng, near=near[:12], effort=48)
         else:
             points, scores = climb(space, score, rng, near=near[:12], effort=72 if large else 144)
 
         point = _first_usable(context, points, scores, repeat=model.noisy)
-        if point is None or not model.noisy or local or rival is not None:
+        if point is None or not model.noisy or kind in ("near", "redraw") or rival is not None:
             return point
         # The gap is a difference, so measure whichever side of it is less certain.
         variance = posterior.predict(model.features(point[None]))[1][0]
@@ -151,6 +157,22 @@ def _log_gain(mean: Array, sd: Array) -> Array:
     return np.log(sd) - z * z / 2 + np.log(1 / math.sqrt(2 * math.pi) + z / 2 * erfcx(-z / math.sqrt(2)))
 
 
+def _by_looks(model: Model, evidence: Evidence, usual: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """A score for grids, in which the doubt about a config falls only with its own trials.
+
+    The model takes one bad result among good neighbours as settled, though that config may be the noisiest.
+    It allows what the ``usual`` score allows.
+    """
+    tries = evidence.successes + evidence.failures + evidence.waiting
+
+    def score(points: Array) -> Array:
+        looks = np.array([0 if row is None else tries[row] for row in map(evidence.find, points)])
+        hope = model.posterior.mean(model.features(points)) - model.hazard(points) + TOP / np.sqrt(1 + looks)
+        return np.where(np.isfinite(usual(points)), hope, -math.inf)
+
+    return score
+
+
 def _pruning(context: Context) -> bool:
     return context.certifier.assumptions.slope is not None and not context.certifier.contradiction(ESTIMATED)
 
@@ -183,13 +205,3 @@ def _stalled(model: Model, evidence: Evidence) -> bool:
 def _worth_redrawing(model: Model) -> bool:
     noisy = model.noisy and math.sqrt(model.kernel.noise + model.kernel.own) >= _LEAST_NOISE_TO_REDRAW
     return noisy and int(model.space.continuous.sum()) >= _FEWEST_AXES_TO_REDRAW
-
-
-def _redraws(space: Space, rng: np.random.Generator, point: Array) -> Array:
-    """Four copies of ``point``, each with a quarter of its parameters drawn afresh.
-
-    Most draws fall near an end of the range, where a setting tends to switch something off. The copies are
-    few, or the model would always find one that it has no reason to doubt.
-    """
-    fresh = space.from_cube(rng.beta(0.2, 0.2, (4, space.dim)))
-    return space.snap(np.where(rng.random(fresh.shape).argsort(axis=1) < space.dim // 4, fresh, point))

@@ -1,7 +1,8 @@
 """Which kind of trial comes next.
 
-"climb" follows the model. The other kinds do not trust it: "near" finds a peak sharper than it believes in,
-"rival" the top of a branch or basin that it ranks second, and "cover" one that it has ruled out.
+"climb" follows the model. The other kinds do not trust it: "blend" keeps to settings that have done well,
+"near" finds a peak sharper than it believes in, "rival" the top of a branch or basin that it ranks second,
+and "cover" one that it has ruled out.
 """
 
 from __future__ import annotations
@@ -21,13 +22,15 @@ class Turn(NamedTuple):
     may_redraw: bool = False
 
 
+PLAIN = 1.5  # the boldness of an ordinary turn: a model fitted to few results is too sure of itself
+_CLIMB, _BLEND = Turn("climb", PLAIN), Turn("blend", PLAIN)
 _EARLY = 36  # observations
-_EARLY_TURNS = (Turn("climb"), Turn("climb"), Turn("rival"))
+_EARLY_TURNS = (_CLIMB, _CLIMB, Turn("rival"), _BLEND, _CLIMB, Turn("rival"))
 _TURNS = (
-    Turn("climb"),
+    _CLIMB,
     Turn("climb", 2.0, may_redraw=True),
     Turn("rival"),
-    Turn("climb"),
+    _BLEND,
     Turn("near"),
     Turn("climb", 4.0, may_redraw=True),
     Turn("rival", may_redraw=True),

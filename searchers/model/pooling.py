@@ -18,7 +18,7 @@ from searchers.slope import distance
 from searchers.space import Array
 
 MOST_CONFIGS = 400  # the model's cost is cubic in this
-_FIRST = 12  # observations that are spread widely enough to show what an ordinary one is
+_FIRST = 12  # observations that come before the search closes in, and so show what an ordinary one is
 _ROUNDING = 1e-9  # warped results this close are the same result
 _FELL_AGAIN = (
     2  # configs that must fall twice in two runs to show that falls have places; one more under noise

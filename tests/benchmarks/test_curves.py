@@ -70,7 +70,7 @@ def test_only_a_stop_can_be_wrong(tmp_path):
 
 
 def test_cuts_leave_a_proof_true_unless_they_are_taken_for_results():
-    runs = [cut_run(seed) for seed in range(3)]
+    runs = [cut_run(seed) for seed in range(6)]
     assert not any(run["wrong"] for run in runs)
     assert sum(run["cut"] for run in runs) > 5
     assert any(cut_run(seed, control=True)["wrong"] for seed in range(4))

@@ -49,7 +49,7 @@ def test_a_proof_within_reach_gets_the_trials_and_chooses_the_config():
 
 
 def test_a_cheap_proof_takes_over_before_the_search_has_spent_its_first_rows():
-    optimizer = auto(2, Assumptions(Slope(1.0), noise=0.1), seed=1)
+    optimizer = auto(2, Assumptions(Slope(1.0), noise=0.1))
     run(optimizer, cone, 8, noise=0.1)
     assert 12 * 8 < trials_to_cover(optimizer.evidence, Slope(1.0)) < 1000
     assert optimizer.state()["proving"]

@@ -19,13 +19,15 @@ from searchers.model.warp import TOP
 from searchers.proposals.base import Context, State, is_spent
 from searchers.proposals.hybrid.candidates import blends, neighbours, redraws
 from searchers.proposals.hybrid.rivals import Rival, draw_rival, first_look
-from searchers.proposals.hybrid.turns import PLAIN, extra_turn, usual_turn
+from searchers.proposals.hybrid.turns import extra_turn, usual_turn
 from searchers.space import Array
 
 _STALLED = 0.05  # a gain, in the warp's depths, so small that the trials are better spent on other branches
 _BLIND = 0.6  # the share of those trials that first looks get, while any is owed
 _DOUBTING = 0.5  # the share of turns that do not take the fitted length scales at their word
-_RANKING = 0.5  # the share that go by the order of the results, and not by their sizes
+# A model of exact results is too sure of itself. So until noise shows, a turn widens its doubt by at least
+# this factor, and this share of turns go by the order of the results. Under noise both would chase luck.
+_LEAST_BOLDNESS, _RANKING = 1.5, 0.5
 _FIRST_SUSPECT = 24  # observations before a config that fell far is run again
 # Among many noisy parameters, the model writes off one that is flat but for a narrow stretch. So some turns
 # redraw a few instead. That delays the gap, so it waits for noise at which the gap is slow anyway.
@@ -69,11 +71,13 @@ class Refine:
         if space.conditions and (kind == "rival" or _stalled(model, evidence)):
             if rng.random() < _BLIND and (point := first_look(model, evidence.points, rng)) is not None:
                 return point
-            if boldness > PLAIN and owed(model, evidence.points):
+            if boldness > 1 and owed(model, evidence.points):
                 kind, boldness = "rival", 1.0
         if kind != "near" and rng.random() < _DOUBTING:
             model = model.doubted(rng)
-        if not large and rng.random() < _RANKING:
+        if not model.noisy and kind in ("climb", "blend"):
+            boldness = max(boldness, _LEAST_BOLDNESS)
+        if not large and rng.random() < _RANKING and not model.noisy:
             model = model.ranked()
         unseen = [*evidence.observations[0][modelled:], *evidence.running.values()]
         pending = evidence.points[unseen[-_MOST_RUNNING:]]

@@ -22,15 +22,13 @@ class Turn(NamedTuple):
     may_redraw: bool = False
 
 
-PLAIN = 1.5  # the boldness of an ordinary turn: a model fitted to few results is too sure of itself
-_CLIMB, _BLEND = Turn("climb", PLAIN), Turn("blend", PLAIN)
 _EARLY = 36  # observations
-_EARLY_TURNS = (_CLIMB, _CLIMB, Turn("rival"), _BLEND, _CLIMB, Turn("rival"))
+_EARLY_TURNS = (Turn("climb"), Turn("climb"), Turn("rival"), Turn("blend"), Turn("climb"), Turn("rival"))
 _TURNS = (
-    _CLIMB,
+    Turn("climb"),
     Turn("climb", 2.0, may_redraw=True),
     Turn("rival"),
-    _BLEND,
+    Turn("blend"),
     Turn("near"),
     Turn("climb", 4.0, may_redraw=True),
     Turn("rival", may_redraw=True),

@@ -53,10 +53,10 @@ class ModelGap:
         """Whether the gap of ``claim`` is within ``epsilon``, reading no more than it takes to tell."""
         if self._settled():
             return True
-        if self.evidence.n_results == 0 or self._reading(self._moments()[0]).gap == math.inf:
+        if self.evidence.n_results == 0:
             return False
         if self._headroom() <= epsilon:
-            return self._gap() <= epsilon
+            return self._reading(self._moments()[0]).gap < math.inf and self._gap() <= epsilon
         worst, pace = 0.0, None
         for n in sorted(self._moments(), key=lambda n: n not in self._readings):
             if n not in self._readings and pace is None:
@@ -96,7 +96,8 @@ class ModelGap:
             rows, values = self.evidence.results
             low = estimate = high = float(values[rows == model.rows[model.best]].max())
         else:
-            low, estimate, high = model.interval(model.points[model.best], delta)
+            _, estimate, high = model.interval(model.points[model.best], delta)
+            low = model.floor(model.points[model.best], delta)
         if model.risk is not None:
             point = model.points[[model.best]]
             most = float(model.risk.at_most(point, delta / 2)[0])

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtrit
 from scipy.stats import rankdata
 
 from searchers.evidence.trials import Evidence
@@ -22,7 +22,8 @@ from searchers.space import Array, Space
 
 _FIT_LESS_FROM = 200  # past this many observations the kernel is fitted at every other checkpoint only
 _FEWEST_FOR_IMPORTANCE = 12
-_WIDER = 1.3  # the recommended config is the luckiest of many, so its interval is widened by this
+# The recommended config is the luckiest of many, so its interval is widened, and more so downward.
+_WIDER, _LOWER = 1.3, 1.6
 
 
 def checkpoints(n: int) -> list[int]:
@@ -96,6 +97,15 @@ class Model:
         reach = _WIDER * float(ndtri(1 - delta / 2)) * np.sqrt(variance)
         low, estimate, high = self.undo(mean + reach * np.array([-1, 0, 1])).tolist()
         return low, estimate, high
+
+    def floor(self, point: Array, delta: float) -> float:
+        """A lower limit than ``interval`` gives, for when the noise is larger than the few repeats showed.
+
+        The model then takes luck for merit, and picks the config that had most of it.
+        """
+        mean, variance = self.posterior.predict(self.features(point[None]))
+        reach = _LOWER * float(stdtrit(max(self.data.freedom.sum(), 2), 1 - delta / 2))
+        return float(self.undo(mean - reach * np.sqrt(variance))[0])
 
     def hazard(self, points: Array) -> Array:
         """What to take off the posterior's values at ``points`` for the chance of a run that falls far."""

@@ -206,3 +206,16 @@ def test_the_model_stays_small_and_right_past_its_cap():
         searcher.add_evaluated_point({"x": x, "y": y}, noisy({"x": x, "y": y}, rng))
     certificate = searcher.certificate()
     assert 1 - hill(certificate.best_config) <= certificate.gap <= 0.2
+
+
+def test_the_interval_reaches_further_down_the_fewer_repeats_have_shown_the_noise():
+    def down_over_up(repeats):
+        searcher, rng = CGPSearcher(SQUARE, "score", "max"), np.random.default_rng(0)
+        configs = [{"x": x, "y": y} for x, y in rng.random((40, 2)).tolist()]
+        for config in configs + configs[:repeats]:
+            searcher.add_evaluated_point(config, noisy(config, rng))
+        certificate = searcher.certificate()
+        low, high = certificate.interval
+        return (certificate.estimate - low) / (high - certificate.estimate)
+
+    assert down_over_up(2) > 2 > down_over_up(30) > 1.1

@@ -42,8 +42,8 @@ def test_a_saved_certificate_opens_whole(path, tmp_path):
     assert certificate.contains(certificate.best_config)
     certificate.save(tmp_path / "again.json")
     assert Certificate.load(tmp_path / "again.json") == certificate
-    if certificate.basis == "proven":
-        assert main(["verify", str(path)]) == 0
+    if certificate.basis in ("proven", "model"):
+        assert main(["verify", str(path)]) == (3 if certificate.basis == "model" else 0)
 
 
 @samples("searcher")

@@ -79,3 +79,18 @@ def test_on_a_grid_a_cell_tried_once_outranks_a_slightly_better_one_tried_often(
     assert model.best == 11
     assert choice([]) == 10
     assert choice(range(3, 11)) == 11
+
+
+@pytest.mark.parametrize(("noise", "repeats"), [(1e-4, range(9, 30)), (0.0, range(3, 6))])
+def test_repeats_go_on_however_slight_the_noise_seems_but_not_without_any(noise, repeats):
+    optimizer = Optimizer(Space([Real()] * 7), Assumptions(), seed=0)
+    run(optimizer, lambda point: float(np.sin(9 * point).sum()), 100, noise)
+    assert 100 - optimizer.evidence.rows in repeats
+
+
+def test_a_warm_start_with_no_repeats_still_goes_mostly_to_new_configs():
+    optimizer, rng = Optimizer(Space([Real()] * 7), Assumptions(noise=1e-4), seed=0), np.random.default_rng(0)
+    for point in optimizer.evidence.space.sample(rng, 150):
+        optimizer.tell(optimizer.certifier.start(point), bowl(point))
+    run(optimizer, bowl, 20, noise=1e-4)
+    assert 2 <= 170 - optimizer.evidence.rows <= 6

@@ -34,6 +34,8 @@ _FIRST_SUSPECT = 24  # observations before a config that fell far is run again
 _FEWEST_AXES_TO_REDRAW = 8  # continuous ones
 _LEAST_NOISE_TO_REDRAW = 0.2  # warped: a tenth of the distance from the median to the best
 _PROBE_EVERY = 17  # one turn in this many may go where trials have been failing
+_RESULTS_PER_REPEAT, _ENOUGH_REPEATS = 10, 12
+_REPEAT_TURN = 5  # one turn in this many may go to a repeat that is owed, so a warm start is not all repeats
 _MOST_RUNNING = 256
 # One more result changes a large model little and costs most. So past this many results it is rebuilt less
 # often and searched less hard, and a point whose noise dwarfs its uncertainty is run several times.
@@ -68,6 +70,9 @@ class Refine:
         model = context.certifier.surrogate.model(modelled)
         if n >= _FIRST_SUSPECT and (suspect := _fell_once(model, evidence)) is not None:
             return suspect
+        due = model.noisy and self._turn % _REPEAT_TURN == 0 and _owes_a_repeat(evidence)
+        if due and not is_spent(context, model.points[[model.best]])[0]:
+            return model.points[model.best]
         if space.conditions and (kind == "rival" or _stalled(model, evidence)):
             if rng.random() < _BLIND and (point := first_look(model, evidence.points, rng)) is not None:
                 return point
@@ -198,6 +203,12 @@ def _fell_once(model: Model, evidence: Evidence) -> Array | None:
         if sum(trial.row == row for trial in evidence.trials) == 1:
             return point
     return None
+
+
+def _owes_a_repeat(evidence: Evidence) -> bool:
+    """If the first repeats agreed by luck, the model sees too little noise ever to ask for another."""
+    repeats = len(evidence.trials) - evidence.rows
+    return repeats < min(evidence.n_results // _RESULTS_PER_REPEAT, _ENOUGH_REPEATS)
 
 
 def _stalled(model: Model, evidence: Evidence) -> bool:

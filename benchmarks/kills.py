@@ -100,7 +100,7 @@ def in_state(folder: Path) -> tuple[Results, set[str]] | None:
         study = json.loads(max(folder.glob("searcher-state-*")).read_text())["study"]
     except ValueError:
         return None
-    trials = {key: study["record"]["trials"][number] for key, number in study["ids"].items()}
+    trials = {trial["id"]: trial for trial in study["record"]["trials"] if "id" in trial}
     results = {key: trial["value"] for key, trial in trials.items() if trial["outcome"] == "ok"}
     return results, {key for key, trial in trials.items() if trial["outcome"] != "abandoned"}
 

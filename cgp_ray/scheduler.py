@@ -7,7 +7,7 @@ from typing import Any
 from ray.tune.schedulers import FIFOScheduler
 from ray.tune.search import Searcher
 
-from cgp_ray.record.curves import ITERATION
+from cgp_ray.record.reports import ITERATION
 from cgp_ray.searcher import RUNNING, CGPSearcher, study_of, token_of
 from cgp_ray.storage import files
 from cgp_ray.study.study import Study
@@ -41,7 +41,7 @@ class CertificateScheduler(FIFOScheduler):
             raise TypeError(f"time_attr must be the name of an entry of the reports, not {time_attr!r:.80}.")
         super().__init__()
         self._token, self._time_attr, self._is_copy = token_of(searcher), time_attr, False
-        study_of(searcher).tracker.time_attr = time_attr
+        study_of(searcher).declare(time_attr=time_attr, unit=time_attr)
 
     def set_search_properties(self, metric: str | None, mode: str | None, **spec: Any) -> bool:
         """The metric and the mode are the searcher's."""
@@ -51,7 +51,7 @@ class CertificateScheduler(FIFOScheduler):
     def on_trial_result(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> str:
         """``STOP`` or ``CONTINUE``. Of the first two arguments, only ``trial.trial_id`` is read."""
         study = self._study()
-        if not study.experiment.suggested:
+        if not study.run.suggested:
             raise ValueError(_WRONG_SEARCHER)
         return self.STOP if study.cuts(str(trial.trial_id), result) else self.CONTINUE
 
@@ -84,5 +84,5 @@ class CertificateScheduler(FIFOScheduler):
         ):
             raise ValueError(_WRONG_SEARCHER)
         study = study_of(searcher)
-        study.tracker.time_attr = self._time_attr
+        study.declare(time_attr=self._time_attr, unit=self._time_attr)
         return study

@@ -2,24 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ParamSpec
 
-from ray.tune.search import ConcurrencyLimiter, Searcher
+from ray.tune.search import ConcurrencyLimiter, Repeater, Searcher
 
 from cgp_ray import tune_internals
 from cgp_ray.certificate.certificate import Certificate
 from cgp_ray.legacy import names, pickles
 from cgp_ray.link import Link
 from cgp_ray.record.settings import Lipschitz, Settings
+from cgp_ray.record.target import BUDGET
 from cgp_ray.space.search_space import Config
 from cgp_ray.storage import places
 from cgp_ray.storage.files import Document, PathLike
 from cgp_ray.study import warm_start
-from cgp_ray.study.door.tune_trial import TuneTrial
 from cgp_ray.study.setup import Setup
 from cgp_ray.study.study import Pause, Study
 from cgp_ray.tune_internals import Resumed, TuneRun
+
+_Call = ParamSpec("_Call")
+
+
+def _noting_keywords(init: Callable[_Call, None]) -> Callable[_Call, None]:
+    """An argument that is named replaces a saved one, even if it equals its default."""
+
+    @functools.wraps(init)
+    def noting(*arguments: _Call.args, **keywords: _Call.kwargs) -> None:
+        vars(arguments[0])["_named"] = list(keywords)
+        init(*arguments, **keywords)
+
+    return noting
 
 
 class CGPSearcher(Searcher):
@@ -38,7 +52,7 @@ class CGPSearcher(Searcher):
         metric_range: ``(low, high)`` that every result lies in.
         delta: the chance that any proven gap in the whole run is wrong. For other bases, a nominal level.
         seed: the same seed and the same results in the same order give the same suggestions.
-        seed_key: a config entry in which each trial gets a fresh seed.
+        seed_key: a config entry, such as "seed" or "train/seed", in which each trial gets a fresh seed.
         full_length: the ``training_iteration`` of a complete trial, or the config entry that holds it. A
             shorter trial gives no result.
         points_to_evaluate: configs to run first.
@@ -55,6 +69,7 @@ class CGPSearcher(Searcher):
         True
     """
 
+    @_noting_keywords
     def __init__(
         self,
         space: Config | None = None,
@@ -75,7 +90,7 @@ class CGPSearcher(Searcher):
         score: str = "last",
     ) -> None:
         self._study = Study(
-            Setup(Settings.checked(locals()), metric, mode, seed),
+            Setup(Settings.checked(locals()), vars(self).pop("_named"), metric, mode, seed),
             warm_start.from_arguments(points_to_evaluate, evaluated_rewards),
             space,
         )
@@ -100,7 +115,7 @@ class CGPSearcher(Searcher):
         run = TuneRun.of(self)
         if run:
             spec = {**spec, "stop": run.criteria(), "time_attr": run.time_attr}
-            spec["only_rays_stoppers"] = run.has_only_rays_stoppers
+            spec |= {"only_rays_stoppers": run.has_only_rays_stoppers, "resumes": run.resumes}
         if not self._study.begin(metric, mode, config, spec, tune_internals.objects_behind_placeholders()):
             return False
         self._failed_resume = None
@@ -121,7 +136,7 @@ class CGPSearcher(Searcher):
         run = self._join(TuneRun.of(self))
         if run and run.starts_afresh() and not self._failed_resume:
             self._resumed(run.resume_without_table(self.restore_from_dir))
-            if self._study.experiment.out_of_trials:
+            if self._study.run.out_of_trials:
                 return Searcher.FINISHED
         answer = self._running().ask(str(trial_id), run.unfinished() if run else None)
         if isinstance(answer, Pause):
@@ -129,12 +144,15 @@ class CGPSearcher(Searcher):
         return answer
 
     def on_trial_result(self, trial_id: str, result: dict[str, Any]) -> None:
-        self._study.report(str(trial_id), result, self._known(trial_id))
+        run = TuneRun.of(self)
+        self._study.report(str(trial_id), result, run.trial(trial_id) if run else None)
 
     def on_trial_complete(
         self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False
     ) -> None:
-        self._running().complete(str(trial_id), result, error=error, known=self._known(trial_id))
+        run = TuneRun.of(self)
+        known, otherwise = (run.trial(trial_id), run.meaning_of_done(trial_id)) if run else (None, None)
+        self._running().complete(str(trial_id), result, error=error, known=known, otherwise=otherwise)
 
     def on_pause(self, trial_id: str) -> None:
         """``HyperBandForBOHB`` calls this. To us a paused trial is still running."""
@@ -157,7 +175,8 @@ class CGPSearcher(Searcher):
 
     def add_evaluated_trials(self, trials_or_analysis: Any, metric: str) -> None:
         """Record the trials of an earlier experiment. Any that this searcher already has are skipped."""
-        self._study.add_trials(tune_internals.earlier_trials(trials_or_analysis), metric)
+        trials = tune_internals.earlier_trials(trials_or_analysis)
+        self._study.add([warm_start.from_trial(each, metric) for each in trials])
 
     def certificate(self, basis: str | None = None) -> Certificate:
         """What can be said now about the best config.
@@ -175,7 +194,7 @@ class CGPSearcher(Searcher):
             raise RuntimeError(self._failed_resume)
         run = TuneRun.of(self)
         if run and run.is_over:  # the last save is the only sign of some endings
-            self._study.conclude()
+            self._study.conclude(BUDGET if run.has_run_all_trials else None)
         self._study.save(checkpoint_path)
 
     def restore(self, checkpoint_path: PathLike) -> None:
@@ -222,17 +241,13 @@ class CGPSearcher(Searcher):
         RUNNING.register(self._study.tokens, self)
         return self._study
 
-    def _known(self, trial_id: str) -> TuneTrial | None:
-        run = TuneRun.of(self)
-        return run.trial(trial_id) if run else None
-
     def _resumed(self, resumed: Resumed) -> None:
         """Tune has restored everything, from files that were saved one by one and may disagree."""
         study = self._running()
-        study.experiment.budget = resumed.budget
-        study.catch_up(resumed.trials)
-        resumed.count(study.experiment.suggested)
-        if not study.experiment.out_of_trials and study.try_again():
+        study.run.budget = resumed.budget
+        study.catch_up(resumed.trials, resumed.config, tune_internals.objects_behind_placeholders())
+        resumed.count(study.run.suggested)
+        if not study.run.out_of_trials and study.try_again():
             resumed.reopen()
 
     def _join(self, run: TuneRun | None) -> TuneRun | None:
@@ -252,9 +267,14 @@ def unwrap(searcher: Any) -> CGPSearcher:
     while isinstance(inner, ConcurrencyLimiter):
         inner = inner.searcher
     if not isinstance(inner, CGPSearcher):
+        advice = (
+            "Remove the Repeater: a CGPSearcher repeats trials by itself, and needs to see their noise."
+            if isinstance(inner, Repeater)
+            else "Only a CGPSearcher keeps a certificate. Pass one here, and the same one as search_alg."
+        )
         raise TypeError(
             f"searcher must be a CGPSearcher or a ConcurrencyLimiter around one, not {type(inner).__name__}. "
-            "It repeats trials by itself, and a Repeater would hide the noise from it."
+            f"{advice}"
         )
     return inner
 

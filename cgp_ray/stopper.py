@@ -63,10 +63,10 @@ class CertificateStopper(Stopper):
     def __call__(self, trial_id: str, result: dict[str, Any]) -> bool:
         """Stops a single trial only for ``trials``."""
         study = self._study()
-        if not (study and study.experiment.suggested) and not self._warned:
+        if not (study and study.run.suggested) and not self._warned:
             self._warned = True
             warnings.warn(_WRONG_SEARCHER, stacklevel=2)
-        return study is not None and study.glimpse(str(trial_id), result, self._meant(study))
+        return study is not None and study.stops(str(trial_id), result, self._meant(study))
 
     def stop_all(self) -> bool:
         study = self._study()
@@ -82,7 +82,7 @@ class CertificateStopper(Stopper):
         self._is_copy, self._warned = True, False
 
     def _meant(self, study: Study) -> Target:
-        return study.aim.meant_by(self._target) if self._is_copy else self._target
+        return study.targets.meant_by(self._target) if self._is_copy else self._target
 
     def _study(self) -> Study | None:
         """That of the running searcher. The wrong one is an error, before trials are paid for."""

@@ -12,25 +12,37 @@ import inspect
 import json
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pyarrow.fs
 from ray import cloudpickle
 from ray.tune import ExperimentAnalysis, ResultGrid
 from ray.tune.experiment import Trial
-from ray.tune.schedulers import FIFOScheduler
 from ray.tune.search import ConcurrencyLimiter, Searcher, SearchGenerator
-from ray.tune.stopper import MaximumIterationStopper, TrialPlateauStopper
+from ray.tune.stopper import MaximumIterationStopper
 
+from cgp_ray import tune_reports
+from cgp_ray.record.log import INTERRUPTED, PLATEAU, RETURNED, STOPPED
+from cgp_ray.record.reports import ITERATION
 from cgp_ray.space.placeholders import OBJECT
 from cgp_ray.storage import places, torn
-from cgp_ray.study.door.readings import ITERATION
-from cgp_ray.study.door.tune_trial import TuneTrial
+from cgp_ray.study.metrics import meets
+from cgp_ray.study.recorder import TuneTrial
 
 _NAMES = ("all_start", "experiments", "metric", "mode", "placeholder_resolvers", "search_alg")
 _TABLE, _GENERATOR = "experiment_state-{}.json", "search_gen_state-{}.json"
 _CALLBACKS = "callback-states-{}.pkl"
+# What never stops a trial at a report, or only in a way that the searcher is told of. A subclass may.
+_HARMLESS = (
+    "FIFOScheduler",
+    "CertificateScheduler",
+    "NoopStopper",
+    "TimeoutStopper",
+    "CombinedStopper",
+    "CertificateStopper",
+)
 
 
 class TuneRun:
@@ -85,6 +97,28 @@ class TuneRun:
         live = (each for each in (runner.get_live_trials() if runner else ()) if each.trial_id == trial_id)
         return next(map(_plain, live), None)
 
+    def meaning_of_done(self, trial_id: str) -> str:
+        """What a report that Tune has marked done means, going by all that could stop the trial."""
+        runner: Any = self._names.get("runner")
+        if not (hasattr(runner, "_stopper") and hasattr(runner, "_scheduler_alg")):
+            return STOPPED
+        trial = next((each for each in runner.get_live_trials() if each.trial_id == trial_id), None)
+        if trial and meets(trial.last_result, trial.stopping_criterion or {}):
+            return STOPPED  # after a resume, that may not be a criterion of this run
+        kinds = {type(each) for each in (runner._scheduler_alg, *_stoppers(runner._stopper))}
+        names = {each.__name__ if each.__module__.startswith(("ray.", "cgp_ray.")) else "" for each in kinds}
+        names -= set(_HARMLESS)
+        if not (runner.resumed or (trial and _was_retried(trial))):  # it counts the reports of every attempt
+            names.discard("MaximumIterationStopper")
+        return STOPPED if names - {"TrialPlateauStopper"} else PLATEAU if names else RETURNED
+
+    @property
+    def has_run_all_trials(self) -> bool:
+        """Whether ``num_samples`` is spent. Under a ``Repeater``, the searcher has seen only some of them."""
+        trials = runner.get_trials() if (runner := self._names.get("runner")) else []
+        whole = all(each.status == Trial.ERROR or each.last_result.get("done") for each in trials)
+        return whole and len(trials) >= self.spec["num_samples"] > 0
+
     @property
     def time_attr(self) -> str | None:
         """The entry by which the scheduler tells how far a trial has got, if it has one."""
@@ -106,14 +140,12 @@ class TuneRun:
         for stopper in _stoppers(self._names["experiments"][0].stopper):
             if isinstance(stopper, MaximumIterationStopper):
                 limits.append((ITERATION, stopper._max_iter))
-            elif isinstance(stopper, TrialPlateauStopper) and type(scheduler) in (type(None), FIFOScheduler):
-                limits.append(("done", 1))  # nothing else stops a trial, so each has converged
         return {key: min(bound for each, bound in limits if each == key) for key, _ in limits}
 
     def mend_snapshot(self) -> None:
         """Before a resume, deal with files that a kill cut short. At any of them Tune would start afresh."""
         experiment = self._names["experiments"][0]
-        if not self._resumes or "runner" in self._names or _controller_in_resume():
+        if not self.resumes or "runner" in self._names or _controller_in_resume():
             return
         filesystem, folder = experiment.storage.storage_filesystem, self.folder
         table = torn.newest_whole(filesystem, folder, _TABLE.format("*"), json.loads)
@@ -141,7 +173,7 @@ class TuneRun:
     def starts_afresh(self) -> bool:
         """Whether this run was to resume another, found no table of trials, and has yet to make a trial."""
         runner = self._names.get("runner")
-        return bool(self._resumes and runner and not runner.resumed and not runner.get_trials())
+        return bool(self.resumes and runner and not runner.resumed and not runner.get_trials())
 
     def resume_without_table(self, restore: Callable[[str], None]) -> Resumed:
         """Have ``restore`` read the folder of the stored states, which Tune has passed over."""
@@ -151,7 +183,7 @@ class TuneRun:
         return Resumed(runner, self._chain)
 
     @property
-    def _resumes(self) -> bool:
+    def resumes(self) -> bool:
         return bool(self._names.get("resume") or self._names.get("resume_config"))
 
     def free_limiters(self) -> None:
@@ -164,17 +196,9 @@ class Resumed:
 
     def __init__(self, controller: Any, chain: list[Any]) -> None:
         self.trials = [_plain(each) for each in sorted(controller.get_trials(), key=_number_in_experiment)]
-        if not all(each.ended for each in self.trials):
-            # So Tune was killed, and did not itself kill those that ended. Yet one may not be marked done:
-            # a snapshot between a function's last report and its return fixes that report for good.
-            self.trials = [
-                replace(each, last_result={**each.last_result, "done": True})
-                if each.ended and ITERATION in each.last_result
-                else each
-                for each in self.trials
-            ]
         self._generator = chain[0]
         state = self._generator.get_state()
+        self.config = state["experiment"].spec.get("config") or {}  # which Tune goes on merging into trials
         if tuner := _locals_of("ray.tune.impl.tuner_internal", "_fit_resume").get("self"):
             wanted = tuner._tune_config.num_samples  # which it does not pass on
             state["total_samples"] = sys.maxsize if wanted == -1 else wanted
@@ -183,7 +207,7 @@ class Resumed:
         state["experiment"].storage = state["experiment"].spec["storage"] = controller._storage
         self._generator.set_state(state)
         # A limiter drops the result of a trial that it does not know, and waits for ever on one that is lost.
-        _fill_limiters(chain, {each.trial_id for each in self.trials if not each.ended})
+        _fill_limiters(chain, {each.trial_id for each in self.trials if each.end is None})
 
     def count(self, spent: int) -> None:
         """Say how much of the budget is gone."""
@@ -224,28 +248,31 @@ def _stoppers(stopper: Any) -> Iterator[Any]:
 
 
 def _plain(trial: Trial, *, resumed: bool = False) -> TuneTrial:
-    result, seen = trial.run_metadata.last_result or {}, trial.metric_analysis
+    done = bool((trial.run_metadata.last_result or {}).get("done"))
+    # When a function returns, Tune marks its last report done after it has taken that report's figures.
+    returned = done and not trial.metric_analysis.get("done", {}).get("max", True)
+    end = RETURNED if returned else STOPPED if done else INTERRUPTED
     return TuneTrial(
         trial.trial_id,
         trial.config,
-        result,
-        ended=trial.is_finished(),
-        failed=trial.status == Trial.ERROR,
-        # When a function returns, Tune marks its last report done after it has taken that report's figures.
-        returned=bool(result.get("done")) and not seen.get("done", {}).get("max", True),
-        retried=resumed or trial.num_failures > 0,
+        "failed" if trial.status == Trial.ERROR else end if trial.is_finished() else None,
+        trial.stopping_criterion or {},
+        partial(tune_reports.of, trial),
+        retried=_was_retried(trial),
         perturbed="@perturbed" in str(trial.experiment_tag),
-        criteria=trial.stopping_criterion or {},
-        extremes=seen,
+        experiment=trial.storage.experiment_dir_name if trial.storage else None,
+        resumed=resumed,
     )
 
 
-def _was_resumed(trial: Trial) -> bool:
+def _was_retried(trial: Trial) -> bool:
+    """The loss of a preempted node is not counted as a failure, but leaves an error file all the same."""
+    return trial.num_failures > 0 or bool(trial.run_metadata.error_filename)
+
+
+def _was_resumed(filesystem: pyarrow.fs.FileSystem, folder: str) -> bool:
     """Each sitting of an experiment leaves a state file of its own. No Ray need be running."""
-    if (storage := trial.storage) is None:
-        return False
-    folder = pyarrow.fs.FileSelector(storage.experiment_fs_path, allow_not_found=True)
-    found = storage.storage_filesystem.get_file_info(folder)
+    found = filesystem.get_file_info(pyarrow.fs.FileSelector(folder, allow_not_found=True))
     return sum(each.base_name.startswith("experiment_state-") for each in found) > 1
 
 
@@ -275,7 +302,7 @@ class Folders:
 
 
 def earlier_trials(source: Any) -> list[TuneTrial]:
-    """The trials of an earlier experiment, in the order they were suggested."""
+    """The trials of earlier experiments, in the order they were suggested."""
     if isinstance(source, ResultGrid):
         source = source._experiment_analysis
     if isinstance(source, ExperimentAnalysis):
@@ -286,8 +313,14 @@ def earlier_trials(source: Any) -> list[TuneTrial]:
             f"Give a Trial, a list of them, or what tune.run or fit returned, not {source!r:.80}."
         )
     trials = sorted(trials, key=_number_in_experiment)  # a resume lists them by when they ended
-    resumed = bool(trials) and _was_resumed(trials[0])
-    return [_plain(each, resumed=resumed) for each in trials]
+    stores = {
+        each.storage.experiment_fs_path: each.storage.storage_filesystem for each in trials if each.storage
+    }
+    resumed = {folder for folder, filesystem in stores.items() if _was_resumed(filesystem, folder)}
+    return [
+        _plain(each, resumed=bool(each.storage and each.storage.experiment_fs_path in resumed))
+        for each in trials
+    ]
 
 
 def _number_in_experiment(trial: Trial) -> int:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
+import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cgp_ray.record.curves import ITERATION
 from cgp_ray.record.record import Record
+from cgp_ray.record.reports import ITERATION
 from cgp_ray.space.paths import look_up
+from cgp_ray.space.values import is_blank
 from searchers.evidence.trials import OK, Trial
 
 if TYPE_CHECKING:
@@ -42,8 +45,8 @@ def best_result(record: Record, row: int, results: Any) -> Result:
             f"None of these {len(grid)} trials is a complete run of the recommended config. Pass the results "
             "of the experiment that ran it, which may be an earlier one, or train best_config again."
         )
-    best = max(found, key=lambda each: each[0])[1]
-    return _at_its_best(record, best) if record.problem.settings.score == "best" else best
+    (*_, value), best = max(found, key=lambda each: each[0])
+    return _at_its_best(record, best, value or 0.0) if record.problem.settings.score == "best" else best
 
 
 def _is_at(record: Record, row: int, result: Result) -> bool:
@@ -72,13 +75,26 @@ def _value(record: Record, metrics: Any) -> float | None:
     return None if np.isnan(value) else record.problem.sign * value
 
 
-def _at_its_best(record: Record, result: Result) -> Result:
-    """With the best checkpoint that Tune kept, and the report that came with it, in place of the last."""
-    kept = [
-        (_value(record, metrics), checkpoint, metrics)
-        for checkpoint, metrics in result.best_checkpoints or []
-    ]
-    if not (scored := [each for each in kept if each[0] is not None]):
-        return result
-    _, checkpoint, metrics = max(scored, key=lambda each: each[0] or 0.0)
-    return replace(result, checkpoint=checkpoint, metrics={**(result.metrics or {}), **metrics})
+def _at_its_best(record: Record, result: Result, value: float) -> Result:
+    """With the best checkpoint that Tune kept, and the report that came with it, in place of the last.
+
+    If Tune kept none, the trainable may name its own in its reports, so the best report takes that place.
+    """
+    from ray.tune.utils.util import unflatten_dict
+
+    kept: list[tuple[Any, Any]] = list(result.best_checkpoints or [])
+    if not kept and (table := result.metrics_dataframe) is not None:
+        rows = [{k: v for k, v in row.items() if not is_blank(v)} for row in table.to_dict("records")]
+        kept = [(None, unflatten_dict({k: v for k, v in row.items() if k[:7] != "config/"})) for row in rows]
+    if scored := [each for each in kept if _value(record, each[1]) is not None]:
+        checkpoint, metrics = max(scored, key=lambda each: _value(record, each[1]) or 0.0)
+        result = replace(result, checkpoint=checkpoint, metrics={**(result.metrics or {}), **metrics})
+    found = _value(record, result.metrics)
+    if found is None or not math.isclose(found, value, rel_tol=1e-6):
+        warnings.warn(
+            f"The trial's best {record.problem.metric!r} was {record.problem.sign * value:.6g}, but Tune did "
+            "not keep that report or its checkpoint, so this result has another. Keep it with "
+            "CheckpointConfig(checkpoint_score_attribute=...), and leave Tune's loggers on.",
+            stacklevel=4,
+        )
+    return result

@@ -127,7 +127,7 @@ class Certificate(Figures):
         ours = self._workings.record.problem.space
         if space is not None:
             try:
-                ours = SearchSpace.from_tune(space, {}).take_over(ours)[0]
+                ours = SearchSpace.from_tune(space, {}).take_over(ours)
             except ValueError as error:
                 raise ValueError(f"space must be the one that was searched: {error}") from None
         return narrowed(ours, self._workings.hull)

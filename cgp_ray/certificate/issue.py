@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from cgp_ray.certificate.certificate import Certificate
-from cgp_ray.certificate.words import notes
+from cgp_ray.certificate.words import notes, trials
 from cgp_ray.certificate.workings import Workings
 from cgp_ray.record.record import Problem, Record
 from cgp_ray.space.narrowing import region_ranges
@@ -76,7 +76,7 @@ def _notes(problem: Problem, certifier: Certifier, claim: Claim) -> list[str]:
         said.append(notes.taken_as_exact(evidence))
     if math.isinf(claim.gap) and evidence.n_results >= _FLAT and evidence.extremes[0] == evidence.extremes[1]:
         said.append(notes.all_equal(evidence.n_results))
-    said += notes.provenance(evidence, proving=basis == PROVEN)
+    said += trials.notes(evidence, proving=basis == PROVEN)
     said += [] if claim.row is None else notes.best_config_failed(evidence, claim.row)
     if basis != MODEL and claim.region is None and math.isinf(claim.gap):
         said += notes.untried_branches(evidence)

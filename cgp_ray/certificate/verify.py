@@ -10,6 +10,8 @@ from typing import Any
 
 from cgp_ray.certificate.certificate import Certificate, workings_of
 from cgp_ray.certificate.issue import certify
+from cgp_ray.certificate.words import trials
+from cgp_ray.certificate.words.summary import UNUSED
 from cgp_ray.certificate.workings import MODEL_VERSION, Workings, claim_of
 from cgp_ray.record import target
 from cgp_ray.record.record import Record
@@ -25,6 +27,7 @@ from searchers.threads import one_thread
 # fitted by iteration, whose last digits differ between machines and library versions.
 TOLERANCE = {PROVEN: 1e-9, ESTIMATED: 1e-9, LOCAL: 1e-9, MODEL: 0.01}
 _ROUNDING = 1e-13  # and as a share of the metric's size
+_MOST_TRIALS = 5  # that are named in the faults
 _SHARES = 0.02  # how far a parameter's importance may be off
 _EXACT = (
     "delta",
@@ -73,7 +76,7 @@ def verify(stored: Certificate) -> Verdict:
             certifier = workings.record.certifier()
             claim = _best_case(certifier, workings)
             fresh = certify(workings.record, certifier, claim)
-        faults = list(_misplaced_values(workings.record))
+        faults = [*_misplaced_values(workings.record), *_overstated_labels(workings.record, stored.basis)]
         if earlier:
             faults += _best_config(stored, workings)
         elif workings.row != claim.row:
@@ -173,6 +176,34 @@ def _misplaced_values(record: Record) -> Iterator[str]:
                 yield f"The space gives {key} the value {value!r} at {position!r}, where it does not belong."
 
 
+def _overstated_labels(record: Record, basis: str) -> Iterator[str]:
+    """Each result must follow from its trial's reports, and count for no more than the log allows."""
+    found, exact = [], record.problem.settings.noise == 0
+    for number, (stored, fresh) in enumerate(zip(record.trials, record.labels().of, strict=True)):
+        if stored.value is None:  # it must not hide a result, or that the others are its survivors
+            hidden = fresh.value is not None and fresh.provenance.foreign is None
+            why = "has a result in its reports" if hidden else None
+            excused = stored.provenance.foreign and not stored.provenance.unconfirmed
+            if excused and (fresh.provenance.unconfirmed or not fresh.provenance.foreign):
+                why = "is not of another objective"
+        elif fresh.value is None:
+            why = f"is {UNUSED.get(fresh.outcome)}, going by its reports, its end and full_length"
+        elif fresh.value != stored.value:
+            why = f"reported {record.problem.sign * fresh.value!r}, which is not its stored value"
+        elif basis == MODEL or stored.provenance.unconfirmed or trials.reason(stored.provenance, exact=exact):
+            why = None
+        elif bool(fresh.provenance.foreign) != bool(stored.provenance.foreign):
+            why = f"is {'' if fresh.provenance.foreign else 'not '}of another objective"
+        elif (doubt := trials.reason(fresh.provenance, exact=exact)) is not None:
+            why = f"is one of those that {trials.described(doubt)}"
+        else:
+            why = "was rounded more" if fresh.provenance.precision > stored.provenance.precision else None
+        found += [f"Trial {number} {why}."] if why else []
+    yield from found[:_MOST_TRIALS]
+    if len(found) > _MOST_TRIALS:
+        yield f"The labels of {len(found) - _MOST_TRIALS} more trials do not follow from the log."
+
+
 def _reason(stored: Certificate, fresh: Certificate) -> Iterator[str]:
     reason, workings = stored.reason, workings_of(stored)
     if reason == target.TARGET and not stored.gap <= (math.inf if stored.epsilon is None else stored.epsilon):
@@ -181,15 +212,18 @@ def _reason(stored: Certificate, fresh: Certificate) -> Iterator[str]:
         yield "reason is 'target', but the record supports no gap at all."
     elif reason == target.FAILING and fresh.n_results:
         yield f"reason is 'failing', but {fresh.n_results} trials gave a usable result."
-    elif reason == target.EXHAUSTED and (
-        workings is None or math.isinf(workings.record.problem.space.core.size)
-    ):
-        yield "reason is 'exhausted', but the space has no end of configs."
+    elif reason == target.EXHAUSTED:
+        record = workings.record if workings else None
+        size = record.problem.space.core.size if record else math.inf
+        if record is None or len(record.points) < size:
+            yield "reason is 'exhausted', but the space has configs that were never tried."
+        elif size > 1 and record.problem.settings.noise and fresh.n_results:
+            yield "reason is 'exhausted', but results have noise, so more trials would still tell more."
 
 
 def _unchecked(stored: Certificate, fresh: Certificate) -> Iterator[str]:
     yield _TAKEN_ON_TRUST[stored.basis]
-    yield "that the results are the ones the trials gave, all of them, and came by the ways recorded"
+    yield "that the results are the ones the trials gave, all of them, and that they ran and ended as recorded"
     if stored.basis == MODEL and stored.epochs_saved:
         yield "the forecasts of the trials that were cut, which the model takes as recorded"
     if stored.reason == target.TARGET and stored.epsilon is None:

@@ -53,7 +53,7 @@ def _read(path: Path) -> Certificate:
     except files.OtherFormat as error:
         if error.found != f"cgp_ray.{_STATE}":
             raise
-    study = Study(Setup(Settings(), None, None, None), [])
+    study = Study(Setup(Settings(), (), None, None, None), [])
     study.restore(path)
     return study.certificate()
 

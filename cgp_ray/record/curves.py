@@ -1,32 +1,67 @@
-"""The trials' learning curves: in a file, and as a count of the work that cuts saved."""
+"""The trials' learning curves, read from the log, and the work that cuts saved."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
-from cgp_ray.record.settings import number, whole
-from cgp_ray.storage.files import Document
+from cgp_ray.record.log import LIVE, SPARED, Log
+from cgp_ray.record.problem import Problem
+from cgp_ray.record.reports import ITERATION
 from searchers.curves.curve import Curve
-from searchers.evidence.trials import CUT_OFF, LARGEST_VALUE, OK, Trial
+from searchers.evidence.trials import CUT_OFF, OK, Trial
+from searchers.space import Array
 
-ITERATION = "training_iteration"
+_CROWDED = 1.5  # reports for each reading of a clock, past which they are more than a closing report
 
 
-@dataclass(frozen=True)
+@dataclass
 class Curves:
-    """By trial number, in the core's sign, against the entry ``time_attr`` of the reports."""
+    """By trial number, in the core's sign, against the clock ``time_attr``.
 
+    Attributes:
+        crowded: whether trials make several reports at one reading of that clock. Each reading's last stands.
+    """
+
+    time_attr: str
     of: dict[int, Curve] = field(default_factory=dict)
-    time_attr: str = ITERATION
+    crowded: bool = False
+
+    @classmethod
+    def of_log(cls, log: Log, problem: Problem, points: Array, trials: Sequence[Trial]) -> Curves:
+        """A clock that starts again within a trial cannot compare trials, so their reports are counted."""
+        clock = log.present.time_attr
+        curves = cls(ITERATION if any(each.reports.starts_again(clock) for each in log.trials) else clock)
+        for number, trial in enumerate(trials):
+            curves.read(log, problem, points, number, trial.value)
+        return curves
 
     def copy(self) -> Curves:
-        return Curves(dict(self.of), self.time_attr)
+        return Curves(self.time_attr, dict(self.of), self.crowded)
+
+    def read(
+        self, log: Log, problem: Problem, points: Array, number: int, result: float | None
+    ) -> Curve | None:
+        """Bring the curve of one trial up to date."""
+        entry = log.trials[number]
+        then, reports = log.experiments[entry.experiment], entry.reports
+        self.of.pop(number, None)
+        if then.source != LIVE or self.time_attr not in reports.columns:
+            return None
+        times, values = reports.columns[self.time_attr], reports.column(then.metric)
+        standing = reports.standing(then.metric, self.time_attr)
+        seen = {t: y for i in standing if (t := times[i]) is not None and (y := values[i]) is not None}
+        self.crowded = self.crowded or len(standing) > max(_CROWDED * len(seen), len(seen) + 1) > 1
+        if len(seen) < (1 if result is None else 2):  # one report is no more than its result
+            return None
+        own = isinstance(problem.settings.full_length, str)
+        length = problem.settings.length_of(problem.space.shown_config(points[entry.row])) if own else None
+        at = tuple(sorted(seen))
+        self.of[number] = Curve(at, tuple(problem.sign * seen[t] for t in at), length, entry.role == SPARED)
+        return self.of[number]
 
     def epochs(self, trials: Sequence[Trial]) -> tuple[float, float]:
         """How much the trials ran, and how much more the cut ones would have, in units of ``time_attr``.
@@ -35,58 +70,8 @@ class Curves:
         """
         ends = np.sort([each.position for n, each in self.of.items() if trials[n].outcome == OK])
         saved = 0.0
-        for n, curve in self.of.items():
+        for n, curve in sorted(self.of.items()):
             further = ends[np.searchsorted(ends, curve.position, side="right") :]
             if trials[n].outcome == CUT_OFF and len(further):
                 saved += float(further[len(further) // 2]) * (curve.length or 1.0) - curve.times[-1]
         return math.fsum(each.times[-1] for each in self.of.values()), round(saved, 6)
-
-    def to_json(self, sign: float) -> Document:
-        """Nothing if there are none."""
-        curves = [{"trial": n, **_curve_to_json(each, sign)} for n, each in sorted(self.of.items())]
-        return {"time_attr": self.time_attr, "curves": curves} if curves else {}
-
-    @classmethod
-    def from_json(cls, data: Document, sign: float, trials: int) -> Curves:
-        curves = cls(time_attr=str(data.get("time_attr", ITERATION)))
-        for i, each in enumerate(data.get("curves", [])):
-            if whole(f"curves[{i}].trial", each["trial"], next(reversed(curves.of), -1) + 1) >= trials:
-                raise ValueError(f"curves[{i}] is of trial {each['trial']}, which it does not have")
-            curves.of[each["trial"]] = _curve_from_json(each, f"curves[{i}]", sign)
-        return curves
-
-
-def _counting(count: int) -> tuple[int, ...]:
-    return tuple(range(1, count + 1))
-
-
-def _curve_to_json(curve: Curve, sign: float) -> Document:
-    count = len(curve.values)
-    document: Document = {"values": [None if each != each else sign * each for each in curve.values]}
-    if curve.times != _counting(count):
-        document["times"] = list(curve.times)
-    usual = {"reports": count, "length": None, "spared": False}
-    return document | {key: getattr(curve, key) for key, each in usual.items() if getattr(curve, key) != each}
-
-
-def _curve_from_json(data: Mapping[str, Any], at: str, sign: float) -> Curve:
-    values = _numbers(f"{at}.values", data["values"], sign)
-    times = _numbers(f"{at}.times", data.get("times", _counting(len(values))), 1.0)
-    if not values or len(times) != len(values) or not all(a < b for a, b in pairwise((-math.inf, *times))):
-        raise ValueError(f"{at} must have one value at each of some increasing times")
-    length = data.get("length")
-    return Curve(
-        times,
-        values,
-        whole(f"{at}.reports", data.get("reports", len(values)), 1),
-        None if length is None else number(f"{at}.length", length, "a positive number", 1e-150),
-        bool(data.get("spared")),
-    )
-
-
-def _numbers(at: str, entries: Sequence[Any], sign: float) -> tuple[float, ...]:
-    if not all(
-        each is None or (type(each) in (int, float) and abs(each) <= LARGEST_VALUE) for each in entries
-    ):
-        raise ValueError(f"{at} must hold finite numbers")
-    return tuple(math.nan if each is None else sign * each for each in entries)

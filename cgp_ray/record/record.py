@@ -4,10 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from cgp_ray.record.curves import Curves
+from cgp_ray.record.labels import Labels
+from cgp_ray.record.log import LIVE, Log
+from cgp_ray.record.problem import MODES, Problem
 from cgp_ray.record.settings import Settings, number, one_of, whole
 from cgp_ray.space.search_space import SearchSpace
 from cgp_ray.storage import limits
@@ -15,45 +19,36 @@ from cgp_ray.storage.files import Document
 from searchers.certifier import Certifier
 from searchers.evidence.provenance import GIVEN, ORIGINS, PLAIN, Provenance
 from searchers.evidence.trials import CUT_OFF, LARGEST_VALUE, OK, OUTCOMES, RUNNING, Forecast, Trial
-from searchers.optimizer import Optimizer
 from searchers.space import Array
 
-MODES = ("max", "min")
-
-
-@dataclass(frozen=True)
-class Problem:
-    """What is being optimised, and what has been declared about it."""
-
-    space: SearchSpace
-    metric: str
-    mode: str
-    settings: Settings
-
-    @property
-    def sign(self) -> float:
-        """The core maximises ``sign * metric``. This is the only place that knows which way is up."""
-        return 1.0 if self.mode == "max" else -1.0
-
-    def optimizer(self, seed: int | None = None) -> Optimizer:
-        assumptions, guess = self.settings.for_core(self.space, self.sign)
-        variant, rule = self.settings.variant, self.settings.rule
-        return Optimizer(
-            self.space.core, assumptions, variant=variant, rule=rule, slope_guess=guess, seed=seed
-        )
+__all__ = ["MODES", "Problem", "Record"]
 
 
 @dataclass(frozen=True)
 class Record:
-    """A problem and its trials at one moment. ``trials`` hold the core's sign; files hold the user's."""
+    """A problem and its ``log`` at one moment.
+
+    Attributes:
+        trials: what each trial of the log counted for then, in the core's sign. Files hold the user's.
+        known_curves: saves reading the curves from the log again.
+    """
 
     problem: Problem
     points: Array
     trials: Sequence[Trial]
-    curves: Curves = field(default_factory=Curves)
+    log: Log
+    known_curves: Curves | None = field(default=None, compare=False)
+
+    @cached_property
+    def curves(self) -> Curves:
+        return self.known_curves or Curves.of_log(self.log, self.problem, self.points, self.trials)
+
+    def labels(self) -> Labels:
+        """What each trial counts for, worked out afresh from the log."""
+        return Labels(self.log, self.problem, self.points.__getitem__)
 
     def certifier(self) -> Certifier:
-        """Everything that follows from the record, worked out afresh."""
+        """Everything that follows from ``trials``, worked out afresh."""
         certifier = self.problem.optimizer().certifier
         certifier.replay(self.points, self.trials)
         return certifier
@@ -65,6 +60,7 @@ class Record:
                 "point": trial.row,
                 "started": trial.started,
                 "ended": trial.ended,
+                **entry.to_json(),
                 "outcome": trial.outcome,
                 "value": None if trial.value is None else problem.sign * trial.value,
                 **{key: each for key, each in vars(trial.provenance).items() if each != getattr(PLAIN, key)},
@@ -74,20 +70,23 @@ class Record:
                     else {}
                 ),
             }
-            for trial in self.trials
+            for trial, entry in zip(self.trials, self.log.trials, strict=True)
         ]
         return {
+            "requires": [],
             "metric": problem.metric,
             "mode": problem.mode,
             "settings": problem.settings.to_json(),
             "space": problem.space.to_json(live=live),
             "points": self.points.tolist(),
             "trials": trials,
-            **self.curves.to_json(problem.sign),
+            **self.log.to_json(),
         }
 
     @classmethod
     def from_json(cls, data: Document) -> Record:
+        if data["requires"]:  # a feature that a reader must not pass over, such as a limit on another metric
+            raise ValueError(f"it uses {data['requires']!r:.200}, which this release lacks. Upgrade cgp_ray")
         one_of("mode", data["mode"], MODES)
         space = SearchSpace.from_json(data["space"])
         problem = Problem(space, str(data["metric"]), data["mode"], Settings.checked(data["settings"]))
@@ -99,7 +98,12 @@ class Record:
             raise ValueError("some of its points are not in its space")
         trials = [_trial(each, f"trials[{i}]", problem.sign) for i, each in enumerate(data["trials"])]
         _check_order(trials, snapped)
-        return cls(problem, snapped, trials, Curves.from_json(data, problem.sign, len(trials)))
+        log = Log.from_json(data)
+        for i, (trial, entry) in enumerate(zip(trials, log.trials, strict=True)):
+            given = log.experiments[entry.experiment].source != LIVE
+            if (entry.end is None) != (trial.ended is None) or given != (trial.provenance.origin == GIVEN):
+                raise ValueError(f"trials[{i}] has an end or an experiment that does not fit its outcome")
+        return cls(problem, snapped, trials, log)
 
 
 def _trial(data: Document, at: str, sign: float) -> Trial:
@@ -133,14 +137,13 @@ def _forecast(data: Document, at: str, sign: float) -> Forecast | None:
 
 
 def _provenance(data: Document, at: str) -> Provenance:
-    origin, length, capped, precision, *words = (data.get(key, each) for key, each in vars(PLAIN).items())
+    origin, length, precision, *words = (data.get(key, each) for key, each in vars(PLAIN).items())
     one_of(f"{at}.origin", origin, ORIGINS)
     if origin == GIVEN and data["ended"] != data["started"] + 1:
         raise ValueError(f"{at} was given, so it must end as it starts")
     return Provenance(
         origin,
         None if length is None else number(f"{at}.length", length, "0 or more"),
-        bool(capped),
         number(f"{at}.precision", precision, "a share", 0, 1),
         *(None if each is None else str(each) for each in words),
     )

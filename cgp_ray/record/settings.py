@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from cgp_ray.space.paths import look_up
+from cgp_ray.space.paths import Config, is_within, look_up
 from cgp_ray.space.search_space import SearchSpace, leaves, name
 from cgp_ray.space.values import is_number
 from cgp_ray.storage.files import Document
@@ -83,12 +84,12 @@ class Settings:
             else whole("full_length", raw.full_length, 1),
         )
 
-    def over(self, saved: Settings) -> Settings:
-        """``saved``, except for the arguments that were given here. A guess never becomes a declaration."""
-        given = {key: value for key, value in asdict(self).items() if value != getattr(Settings, key)}
+    def over(self, saved: Settings, named: Collection[str]) -> Settings:
+        """``saved``, except for the arguments ``named`` here. A guess never becomes a declaration."""
+        given = {key: value for key, value in asdict(self).items() if key in named}
         if saved.variant == "adaptive" and given.get("variant", "adaptive") != "adaptive":
             saved = replace(saved, lipschitz=None)
-        return replace(saved, **given)
+        return Settings.checked(asdict(saved) | given)
 
     def length_of(self, *configs: Mapping[Any, Any]) -> float | None:
         """The length of a complete trial, if it is set: a number, or from the first config that has it."""
@@ -96,6 +97,19 @@ class Settings:
             return self.full_length
         found = (look_up(each, tuple(self.full_length.split("/"))) for each in configs)
         return next((float(each) for each in found if is_number(each) and each > 0), None)
+
+    def put_seed(self, config: Config, seed: int, others: Collection[str]) -> None:
+        """``others`` name the entries that Tune will merge into ``config``.
+
+        A ``seed_key`` of "a/b" is the entry "b" of "a" if there is such a dict, and else a key as it stands.
+        """
+        assert self.seed_key is not None
+        *above, last = self.seed_key.split("/")
+        ours = above and above[0] in config and isinstance(look_up(config, tuple(above)), dict)
+        if ours or any(each.startswith(name((*above, ""))) for each in others if above):
+            reduce(lambda outer, key: outer.setdefault(key, {}), above, config)[last] = seed
+        else:
+            config[self.seed_key] = seed
 
     @property
     def bounds_noise(self) -> bool:
@@ -108,8 +122,11 @@ class Settings:
         )
 
     def check_space(self, space: SearchSpace) -> None:
-        if any(path[0] == self.seed_key for path in [*space.paths, *space.sampled_later]):
-            raise ValueError(f"seed_key={self.seed_key!r} is also a parameter. Take it out of the space.")
+        key, searched = self.seed_key, [name(path) for path in [*space.paths, *space.sampled_later]]
+        if key is not None and any(is_within(key, [each]) or is_within(each, [key]) for each in searched):
+            raise ValueError(
+                f"seed_key={key!r} overlaps a parameter. Give the seed an entry that is not searched."
+            )
         self._slope(space)
         if isinstance(self.full_length, str) and self.full_length not in map(name, space.sampled_later):
             configs = map(space.shown_config, space.core.sample(np.random.default_rng(0), 64))

@@ -31,10 +31,11 @@ class Tolerance:
     relative: float | None = None
 
     def of(self, claim: Claim) -> float | None:
-        """In the metric's units. Its size is the least that the claim's interval allows."""
+        """In the metric's units. The best value's size is taken as the least that the claim allows."""
         if self.relative is None:
             return self.epsilon
-        size = 0.0 if self.is_near_zero(claim) or claim.row is None else min(map(abs, claim.interval))
+        low, high = claim.interval
+        size = 0.0 if claim.row is None else max(low, -(high + claim.gap), 0.0)
         return max(self.epsilon or 0.0, self.relative * size if math.isfinite(size) else 0.0)
 
     @staticmethod

@@ -160,7 +160,7 @@ class SearchSpace:
         """Raise ValueError if ``config`` gives a plain constant another value: that is another objective."""
         for path, constant in self._plain_constants:
             value = look_up(config, path, constant)
-            if path != (seed_key,) and not nearly(value, constant):
+            if name(path) != seed_key and not nearly(value, constant):
                 raise ValueError(
                     f"{where(path)} is {value!r:.80}, but the space fixes it at {constant!r:.80}"
                 )
@@ -208,8 +208,8 @@ class SearchSpace:
         """Whether both have the same parameters."""
         return self._first_difference(other) is None
 
-    def take_over(self, saved: SearchSpace) -> tuple[SearchSpace, list[str]]:
-        """This space in the order of ``saved``, whose points then fit it, and the constants that differ."""
+    def take_over(self, saved: SearchSpace) -> SearchSpace:
+        """This space in the order of ``saved``, whose points then fit it."""
         if (path := self._first_difference(saved)) is not None:
             raise ValueError(
                 f"{where(path)} is not the domain that the searcher's results came from. Use the same "
@@ -221,9 +221,7 @@ class SearchSpace:
             if not isinstance(parameter, Choice):
                 parameter.given.update(getattr(old.parameter, "given", {}))
             ordered.append(replace(old, parameter=parameter))
-        then, now = ({path: _signature(leaf) for path, leaf in leaves(each.shown)} for each in (saved, self))
-        changed = [where(path) for path in {**then, **now} if then.get(path) != now.get(path)]
-        return SearchSpace(self.template, self.shown, ordered), changed
+        return SearchSpace(self.template, self.shown, ordered)
 
     @cached_property
     def _by_place(self) -> dict[Any, Dimension]:
@@ -263,7 +261,7 @@ def _fork(tags: list[dict[Path, Any]]) -> Axis:
 
 
 def _signature(value: Any) -> object:
-    """Equal for equal parameters or constants, in any process and whatever the order of a dict."""
+    """Equal for equal parameters, in any process and whatever the order of a dict."""
     if isinstance(value, Choice):
         return [_signature(each) for each in value.shown]
     if domains.is_sampled_later(value):

@@ -13,7 +13,7 @@ from cgp_ray.storage import places
 PathLike = places.PathLike
 Document = dict[str, Any]
 
-VERSION = 2
+VERSION = 3
 LARGEST_FILE = 256 * 2**20
 
 

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
-from cgp_ray.record.record import MODES, Problem
+from cgp_ray.record.log import LIVE, Experiment
+from cgp_ray.record.problem import MODES, Problem
 from cgp_ray.record.settings import Settings, one_of, whole
+from cgp_ray.space import fingerprints
 from cgp_ray.space.search_space import SearchSpace
 from cgp_ray.storage.files import Document
 
@@ -17,20 +20,30 @@ class Setup:
     """The pieces so far.
 
     Attributes:
-        arguments: the settings that the user gave in this process.
+        arguments: the settings in this process, of which the user has ``named`` some.
         settings: those in force, which may come from a saved state.
         space: the space as given in this process, so with its objects.
         owns_space: whether it was given to the searcher and not to Tune.
         tune_has_space: whether Tune has it too, and so swaps objects in for its placeholders.
+        declared: what this process has been told of its experiment, by the fields of ``Experiment``.
     """
 
-    def __init__(self, settings: Settings, metric: str | None, mode: str | None, seed: int | None) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        named: Collection[str],
+        metric: str | None,
+        mode: str | None,
+        seed: int | None,
+    ) -> None:
         _check_goal(metric, mode)
         self.settings = self.arguments = settings
+        self.named = sorted(named)
         self.metric, self.mode = metric, mode
         self.seed = None if seed is None else whole("seed", seed, 0)
         self.space: SearchSpace | None = None
         self.owns_space = self.tune_has_space = False
+        self.declared: dict[str, Any] = {}
 
     def check_goal(self, metric: Any, mode: Any) -> None:
         _check_goal(metric, mode)
@@ -57,9 +70,16 @@ class Setup:
             arguments = replace(
                 arguments, lipschitz=dict(zip(self.space.names, arguments.lipschitz, strict=True))
             )
-        settings = arguments.over(saved.settings)
+        settings = arguments.over(saved.settings, self.named)
         settings.check_space(space)
         return replace(saved, space=space, settings=settings)
+
+    def experiment(self, problem: Problem, before: Experiment | None) -> Experiment:
+        """What new trials run under. Whatever this process has not been told stays as it was ``before``."""
+        before, settings = before or Experiment(LIVE, problem.metric, extras={}), problem.settings
+        own = {key: getattr(settings, key) for key in ("full_length", "score", "seed_key")}
+        constants = fingerprints.of_space(problem.space, before.constants)
+        return replace(before, constants=constants, **own, **self.declared)
 
     def follow(self, problem: Problem) -> None:
         self.settings, self.metric, self.mode = problem.settings, problem.metric, problem.mode
@@ -74,16 +94,19 @@ class Setup:
 
     @classmethod
     def from_pickle(cls, data: Document) -> Setup:
-        setup = cls(Settings.checked(data["arguments"]), data["metric"], data["mode"], data["seed"])
+        setup = cls(
+            Settings.checked(data["arguments"]), data["named"], data["metric"], data["mode"], data["seed"]
+        )
         setup.settings = Settings.checked(data["settings"])
         setup.space = data["space"] and SearchSpace.from_json(data["space"])
         setup.owns_space, setup.tune_has_space = data["owns_space"], data["tune_has_space"]
+        setup.declared = dict(data["declared"])
         return setup
 
 
 def going_on(live: SearchSpace | None, old: SearchSpace) -> SearchSpace:
     """The space in which to go on with results from ``old``."""
-    return live.take_over(old)[0] if live else old.standalone()
+    return live.take_over(old) if live else old.standalone()
 
 
 def _check_goal(metric: Any, mode: Any) -> None:

@@ -1,40 +1,47 @@
-"""Configs and results that the user brings, held until the space is known."""
+"""Configs and trials that the user brings, held until the space is known."""
 
 from __future__ import annotations
 
 import hashlib
 import json
-import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from cgp_ray.record import objective
+from cgp_ray.record.log import IMPORTED, POINTS, TOLD, Entry, Experiment
+from cgp_ray.record.reports import ITERATION
+from cgp_ray.record.results import result_of
 from cgp_ray.record.settings import Settings
 from cgp_ray.space import values
 from cgp_ray.space.paths import fill, leaves, name
 from cgp_ray.space.search_space import SearchSpace
 from cgp_ray.storage import limits
 from cgp_ray.storage.files import Document
-from cgp_ray.study.door import elsewhere
-from cgp_ray.study.door.readings import Reading, read
-from cgp_ray.study.door.tune_trial import TuneTrial
-from cgp_ray.study.search import Search, Verdict
-from searchers.evidence.provenance import GIVEN, Provenance
-from searchers.evidence.trials import CUT_OFF
+from cgp_ray.study.metrics import finite, parse
+from cgp_ray.study.recorder import TuneTrial, append
+from cgp_ray.study.trials import Search
+from searchers.evidence.trials import ABANDONED, CUT_OFF
 from searchers.space import Array
+
+_POINTS = Experiment(POINTS, "value")
 
 
 @dataclass(frozen=True)
 class Given:
-    """A config to run (``verdict`` is ``None``), or one that has run. ``source`` names it in errors."""
+    """A config to run, or one that has run as ``trial`` of ``experiment``. ``source`` names it in errors.
+
+    ``fault`` says what it gave that could never be a metric.
+    """
 
     source: str
     config: Mapping[Any, Any]
-    verdict: Verdict | None = None
-    trial_id: str | None = None
+    trial: Entry | None = None
+    experiment: Experiment = _POINTS
+    fault: str | None = None
 
     @property
     def fingerprint(self) -> str:
@@ -43,32 +50,27 @@ class Given:
         return self.fingerprint_of(dict(sorted(flat.items(), key=lambda pair: pair[0])))
 
     def fingerprint_of(self, config: Mapping[Any, Any]) -> str:
-        result = [self.verdict.outcome, self.verdict.value] if self.verdict else [None, None]
-        content = values.to_json([dict(config), *result])
+        result = self.trial and result_of(self.trial, self.experiment.metric, ITERATION, 1.0, best=False)
+        content = values.to_json(
+            [dict(config), *((result.outcome, result.value) if result else (None, None))]
+        )
         return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
 
-    def to_json(self, *, live: bool = False) -> Any:
-        fields: Document = {"source": self.source, "config": self.config, "trial_id": self.trial_id}
-        if verdict := self.verdict:
-            fields |= {"outcome": verdict.outcome, "value": verdict.value, **asdict(verdict.provenance)}
-        return values.to_json(fields, live=live)
+    def to_json(self, *, live: bool = False) -> Document:
+        ran = self.trial and {"trial": self.trial.to_json(), "experiment": self.experiment.to_json()}
+        return {"source": self.source, "config": values.to_json(dict(self.config), live=live), **(ran or {})}
 
     @classmethod
     def from_json(cls, data: Document) -> Given:
-        return cls.from_fields(**values.from_json(data))
-
-    @classmethod
-    def from_fields(
-        cls,
-        source: str,
-        config: Mapping[Any, Any],
-        trial_id: str | None,
-        outcome: str | None = None,
-        value: float | None = None,
-        **provenance: Any,
-    ) -> Given:
-        known = Provenance(**{"origin": GIVEN, **provenance})
-        return cls(source, config, Verdict(outcome, value, known) if outcome else None, trial_id)
+        source, config = str(data["source"]), dict(values.from_json(data["config"]))
+        if "trial" not in data:
+            return cls(source, config)
+        return cls(
+            source,
+            config,
+            Entry.from_json(data["trial"], source),
+            Experiment.from_json(data["experiment"], source),
+        )
 
 
 def not_among(given: Sequence[Given], fingerprints: Sequence[str]) -> list[Given]:
@@ -99,80 +101,77 @@ def from_arguments(points: Any, rewards: Any) -> list[Given]:
             f"evaluated_rewards has {len(rewards)} values for {len(points)} points_to_evaluate. "
             "Give one for each, or none."
         )
-    triples = zip(sources, points, rewards, strict=True)
-    return [
-        Given(source, dict(point), elsewhere.judge_value(read(reward))) for source, point, reward in triples
-    ]
+    return [_evaluated(*each) for each in zip(sources, map(dict, points), rewards, strict=True)]
 
 
 def from_point(parameters: Any, value: Any, *, error: bool, pruned: bool) -> Given:
     if not isinstance(parameters, Mapping):
         raise TypeError(f"parameters must be a config, as a dict, not {parameters!r:.80}.")
-    reading = Reading("failed") if error else Reading(CUT_OFF) if pruned else read(value)
-    return Given("the evaluated point", fill(dict(parameters), {}), elsewhere.judge_value(reading))
+    end = "failed" if error else CUT_OFF if pruned else TOLD
+    return _evaluated("the evaluated point", fill(dict(parameters), {}), value if end == TOLD else None, end)
 
 
-def from_trials(trials: Sequence[TuneTrial], goal: elsewhere.Goal) -> list[Given]:
-    """The trials of an earlier experiment."""
-    verdicts = elsewhere.judge_table(trials, goal)
-    if trials and all(each.value is None for each in verdicts):
-        warnings.warn(
-            f"None of the {len(trials)} trials ran to its end with a finite {goal.metric!r}.", stacklevel=4
-        )
-    elif goal.settings.full_length is None and (short := sum(each.outcome == CUT_OFF for each in verdicts)):
-        warnings.warn(
-            f"{short} of the {len(trials)} trials are shorter than the longest, and may have been stopped "
-            "from outside, so they count as cut off. If they are complete, use CGPSearcher(full_length=1).",
-            stacklevel=4,
-        )
-    pairs = zip(trials, verdicts, strict=True)
-    return [Given(f"trial {each.trial_id}", each.config, verdict, each.trial_id) for each, verdict in pairs]
+def _evaluated(source: str, config: Mapping[Any, Any], value: Any, end: str = TOLD) -> Given:
+    append(trial := Entry(0, end=end), {_POINTS.metric: value}, _POINTS, ())
+    return Given(source, config, trial, fault=parse(value).fault)
 
 
-def locate(
-    given: Sequence[Given], space: SearchSpace, settings: Settings
-) -> tuple[list[tuple[Given, Array]], list[str]]:
+def from_trial(known: TuneTrial, metric: str) -> Given:
+    """One of an earlier experiment."""
+    criteria = {key: at for key, bound in sorted(known.criteria.items()) if (at := finite(bound)) is not None}
+    experiment = Experiment(
+        IMPORTED, metric, known.experiment, extras={}, criteria=criteria, resumed=known.resumed
+    )
+    fault = known.write_to(trial := Entry(0, id=known.trial_id, end=known.end or ABANDONED), experiment)
+    return Given(f"trial {known.trial_id}", known.config, trial, experiment, fault)
+
+
+def locate(given: Sequence[Given], space: SearchSpace, settings: Settings) -> list[tuple[Given, Array | str]]:
     """Each entry with its point. Changes nothing, so that one bad entry spoils no other.
 
-    Since spaces get narrowed, an old trial that lies outside is no error. The second list says why each does.
+    Since spaces get narrowed, an old trial that lies outside is no error. It comes with the reason instead.
     """
-    located, outside = [], []
+    located: list[tuple[Given, Array | str]] = []
     for each in (replace(entry, config=space.config_in(entry.config)) for entry in given):
         try:
-            keys = [] if each.verdict else space.unknown_keys(each.config)
+            keys = [] if each.trial else space.unknown_keys(each.config)
             if unknown := [key for key in keys if key != settings.seed_key]:
                 raise ValueError(f"{unknown[0]!r} is not in the space, whose parameters are {space.names}")
             space.check_constants(each.config, settings.seed_key)
-            located.append((each, space.point(each.config, partial=each.verdict is None)))
+            located.append((each, space.point(each.config, partial=each.trial is None)))
         except KeyError as error:
             raise ValueError(f"In {each.source}, {error.args[0]} is missing. Give every parameter.") from None
         except ValueError as error:
-            if each.trial_id is None:
+            if each.experiment.source == POINTS:
                 raise ValueError(f"In {each.source}, {error}.") from None
-            outside.append(f"in {each.source}, {error}")
-    return located, outside
+            located.append((each, f"in {each.source}, {error}"))
+    return located
 
 
-def apply(given: Sequence[Given], search: Search) -> None:
-    problem = search.problem
-    located, outside = locate(given, problem.space, problem.settings)
-    search.add(
-        [
-            (
-                point,
-                elsewhere.judge_config(each.verdict, each.config, problem, whole=bool(each.trial_id)),
-                each.trial_id,
-            )
-            for each, point in located
-            if each.verdict
-        ]
-    )
+def apply(given: Sequence[Given], search: Search) -> list[str]:
+    """Put them in the log, or in the queue. Returns why each that lies outside the space does."""
+    space, settings, now = search.problem.space, search.problem.settings, search.log.present
+    located, trials = locate(given, space, settings), list[tuple[Array | None, Experiment, Entry]]()
     for each, point in located:
-        problem.space.keep_exact(each.config)
-        if each.verdict is None:
-            search.queue.append(point)
-    if outside:
-        search.ignored["outside"] += len(outside)
-        warnings.warn(
-            f"Left out {len(outside)} trials that are outside the space: {outside[0]}.", stacklevel=4
+        if each.trial is None:
+            continue
+        if isinstance(point, str):
+            trials.append(
+                (None, each.experiment, replace(each.trial, config=values.to_json(dict(each.config))))
+            )
+            continue
+        trial, experiment = replace(each.trial, reports=each.trial.reports.copy()), each.experiment
+        if experiment.source == POINTS:  # the user vouches that they are of the objective as it is now
+            experiment = replace(now, source=POINTS, metric=experiment.metric, time_attr=ITERATION, unit=None)
+        elif isinstance(settings.full_length, str):
+            trial.reports.marks[f"config/{settings.full_length}"] = None, settings.length_of(each.config)
+        constants = objective.constants_in(
+            each.config, point, space, now, whole=experiment.source == IMPORTED
         )
+        trials.append((point, replace(experiment, constants=constants), trial))
+    search.add(trials)
+    for each, point in located:
+        if not isinstance(point, str):
+            space.keep_exact(each.config)
+            search.queue += [] if each.trial else [point]
+    return [why for _, why in located if isinstance(why, str)]

@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 
 from cgp_ray.certificate.certificate import Certificate
+from cgp_ray.legacy.logs import upgrade_event
+from cgp_ray.record.log import RETURNED, Entry
 from cgp_ray.space.search_space import Config, leaves, where
 from cgp_ray.space.values import to_json
 from cgp_ray.storage.files import Document
-from cgp_ray.study.search import Search, Verdict
 from cgp_ray.study.study import Study
+from cgp_ray.study.trials import Search
 from cgp_ray.tasks.journal import Journal
 from cgp_ray.tasks.pool import Ended, Objective
-from searchers.evidence.provenance import PLAIN, Provenance
 from searchers.evidence.trials import OK, Trial
 
 _SNAPSHOT_S = 30.0
@@ -73,9 +74,10 @@ class Ledger:
         """Record a trial. Returns what was wrong with it, if it gave no usable result."""
         problem, error = self.search.problem, ended.error
         result = ended.returned if isinstance(ended.returned, Mapping) else {problem.metric: ended.returned}
-        if ended.retried:
-            self.search.interrupt(ended.trial_id)
-        self.study.complete(ended.trial_id, None if error else dict(result), error=error is not None)
+        entry = self.search.entry(ended.trial_id)
+        entry.rerun = entry.rerun or ended.retried
+        report = None if error else {**result, "done": True}
+        self.study.complete(ended.trial_id, report, error=error is not None, otherwise=RETURNED)
         trial = self._trial(ended.trial_id)
         if error is None and trial.outcome != OK:
             error = ValueError(
@@ -85,9 +87,7 @@ class Ledger:
         if self.journal:
             value = None if trial.value is None else problem.sign * trial.value
             event: Document = {"end": ended.trial_id, "outcome": trial.outcome, "value": value}
-            event |= {
-                key: each for key, each in vars(trial.provenance).items() if each != getattr(PLAIN, key)
-            }
+            event["log"] = entry.to_json()
             if isinstance(ended.returned, Mapping):
                 event["result"] = _plain(ended.returned)
             if error is not None:
@@ -123,20 +123,23 @@ class Ledger:
 
     def _resume(self, journal: Journal) -> None:
         def catch_up(search: Search) -> None:
-            for number in search.evidence.running:  # they will be answered, however long it takes
-                search.heard_from(_id(number))
+            search.keep_running([_id(each) for each in search.evidence.running])  # they will all be answered
             journal.replay(functools.partial(_apply, search))
 
         self.study.resume(journal.snapshot, catch_up)
-        self.study.experiment.suggested = self.started
+        self.study.run.suggested = self.started
 
 
 def _apply(search: Search, event: Document) -> None:
     trial_id = event["start"] if "start" in event else event["end"]
     if "start" not in event:
         if search.is_running(trial_id):
-            provenance = Provenance(**{key: event[key] for key in vars(PLAIN) if key in event})
-            search.finish(trial_id, Verdict(event["outcome"], event["value"], provenance))
+            entry = search.entry(trial_id)
+            ended = Entry.from_json(upgrade_event(event, search.problem.metric)["log"], trial_id)
+            if ended.end is None:
+                raise ValueError(f"{trial_id} does not say how it ended")
+            entry.reports, entry.rerun, entry.changed = ended.reports, ended.rerun, ended.changed
+            search.finish(trial_id, ended.end)
         elif not search.knows(trial_id):
             raise ValueError(f"{trial_id} ends without a start")
     elif not search.knows(trial_id):
@@ -147,7 +150,7 @@ def _apply(search: Search, event: Document) -> None:
             raise ValueError(f"{trial_id} is out of order, or not in the space")
         search.queue[:1] = [snapped]  # if a config was queued, this trial was it
         search.start(trial_id)
-        search.interrupt(trial_id)  # unless the journal goes on to say how it ended
+        search.entry(trial_id).rerun = True  # unless the journal goes on to say how it ended
 
 
 def _id(number: int | str) -> str:

@@ -20,14 +20,18 @@ _ODDS = 0.6  # and under this times a new trial's chance, so that a curve which 
 _MOST_ODDS = 2.0  # the limit of that factor, which grows as the forecast sharpens
 _MARGIN = 0.1  # of epsilon: a smaller gain is not worth a trial
 _LEAST_LEFT = 0.25  # of a trial. With less, its result and its curve are worth the rest.
-_PACE = 1.3  # a trial is judged each time that its reports have grown by this factor
+_PACE = 1.3  # a trial is judged each time that its length has grown by this factor
 _CUTS_PER_SPARED = 10  # k trials are spared by the time of this times k squared cuts
 
 
 def is_due(curve: Curve) -> bool:
     """Each look is one more chance to cut on bad luck, and costs the driver time."""
-    count = curve.reports
-    return not curve.spared and (count < 2 or int(math.log(count, _PACE)) > int(math.log(count - 1, _PACE)))
+    # Evaluations set the pace. Where there is none, it is set by the reports.
+    times = curve.times if math.isnan(curve.values[-1]) else curve.finite[0]
+    if curve.spared or len(times) < 2:
+        return not curve.spared
+    before, now = (round((each - times[0]) / (times[1] - times[0]), 6) + 1 for each in times[-2:])
+    return int(math.log(now, _PACE)) > int(math.log(before, _PACE))
 
 
 def is_hopeless(curve: Curve, forecaster: Forecaster, evidence: Evidence, epsilon: float) -> bool:
@@ -85,9 +89,9 @@ def _bar(evidence: Evidence) -> float:
 
 
 def _has_diverged(curve: Curve, forecaster: Forecaster) -> bool:
-    """Whether it has been NaN for longer than any trial that came back, and has far to go."""
+    """Whether it has been NaN for longer than any trial took to give a number, and has far to go."""
     others = forecaster.curves
-    if len(others) < _FEWEST or curve.lapses[1] <= max(1, *(each.lapses[0] for each in [curve, *others])):
+    if len(others) < _FEWEST or curve.waits[1] <= max(each.waits[0] for each in [curve, *others]):
         return False
     if len(curve.finite[0]) and forecaster.takes_best:  # its result is in hand
         return False

@@ -18,18 +18,17 @@ class Provenance:
     Attributes:
         origin: one of ``ORIGINS``.
         length: how many reports its trial made, if that is known.
-        capped: whether a limit on that number ended it.
         precision: the share of its size by which rounding may have moved it; 0 for double precision.
         foreign: why it describes another objective, if it does.
-        goal: for a given result, the criterion other than length that ended its trial, if one did.
+        unconfirmed: why it is not known to be the whole result of a fair draw, if it is not. It then
+            supports no bound, and the other given results of its config may be mere survivors.
     """
 
     origin: str = OWN
     length: float | None = None
-    capped: bool = False
     precision: float = 0.0
     foreign: str | None = None
-    goal: str | None = None
+    unconfirmed: str | None = None
 
 
 PLAIN = Provenance()

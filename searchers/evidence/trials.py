@@ -69,7 +69,8 @@ class Evidence:
     running, because how fast a trial ends can depend on its result. For the same reason a trial that gave
     no value, or was rerun, ends the series, and those after it form a new one with its own share of
     delta. Given results are bounded as a ``Table``. Exact results need none of this care. A result of
-    another objective is only observed: it enters no row's statistics.
+    another objective is only observed: it enters no row's statistics. An unconfirmed one enters those, but
+    no interval.
     """
 
     count = _Column(0)  # results of this objective, but for those held back
@@ -215,7 +216,8 @@ class Evidence:
         trial = self.trials[number]
         row, value, foreign = trial.row, trial.value, trial.provenance.foreign
         self.waiting[row] -= 1
-        fair = not foreign and (trial.provenance.origin == OWN or self.assumptions.noise == 0)
+        fair = trial.provenance.origin == OWN or self.assumptions.noise == 0
+        fair = fair and not (foreign or trial.provenance.unconfirmed)
         if value is None or not fair:
             self._series.pop(row, None)
         if value is None or foreign:
@@ -230,11 +232,10 @@ class Evidence:
 
     def _admit_given(self, trial: Trial) -> None:
         assert self.table is not None
-        if trial.provenance.foreign:
-            return
-        if trial.value is None:
+        known = trial.provenance
+        if known.unconfirmed or (trial.value is None and not known.foreign):
             self.table.void(trial.row)
-        else:
+        if trial.value is not None and not known.foreign:
             self.table.add(trial.row, trial.value)
             self._count(trial.row, trial.value)
 

@@ -10,7 +10,9 @@ from ray import tune
 from ray.tune.schedulers import ASHAScheduler
 
 from cgp_ray import Certificate, CertificateScheduler, CertificateStopper
+from cgp_ray.certificate.certificate import workings_of
 from cgp_ray.certificate.verify import verify
+from searchers.curves.curve import Curve
 from tests.support.driving import PLANE, cone, make
 from tests.support.training import EPOCHS, begin, each_epoch, rising, step, train_all
 
@@ -27,6 +29,11 @@ def scheduled(train=honest, count=30, time_attr="training_iteration", **argument
 def record_of(searcher, tmp_path):
     searcher.certificate().save(tmp_path / "c.json")
     return json.loads((tmp_path / "c.json").read_text())["record"]
+
+
+def curves_of(searcher):
+    """As a file gives them back."""
+    return workings_of(pickle.loads(pickle.dumps(searcher.certificate()))).record.curves.of
 
 
 def check_outcomes(searcher, runs):
@@ -157,10 +164,10 @@ def test_a_closing_report_without_the_metric_changes_nothing():
     check_outcomes(*scheduled(lambda config: [*honest(config), {"test": 1.0}]))
 
 
-def test_single_reports_are_never_cut_and_leave_no_curves(tmp_path):
+def test_single_reports_are_never_cut_and_leave_no_curves():
     searcher, _ = scheduled(lambda config: each_epoch([cone(config)]), 20)
     assert searcher.certificate().n_results == 20
-    assert "curves" not in record_of(searcher, tmp_path)
+    assert curves_of(searcher) == {}
 
 
 def test_nan_between_evaluations_is_not_divergence():
@@ -196,11 +203,11 @@ def test_huge_values_do_no_harm():
     assert cone(searcher.certificate().best_config) > 0.8
 
 
-def test_a_long_curve_is_thinned(tmp_path):
+def test_a_long_curve_is_thinned():
     searcher, _ = scheduled(lambda config: each_epoch(rising(config, 2000)), 1)
-    (curve,) = record_of(searcher, tmp_path)["curves"]
-    assert len(curve["values"]) <= 256 and curve["reports"] == curve["times"][-1] == 2000
-    assert max(np.diff(curve["times"])) < 60
+    (curve,) = curves_of(searcher).values()
+    assert len(curve.values) <= 256 and curve.times[-1] == 2000
+    assert max(np.diff(curve.times)) < 60
 
 
 # Restores.
@@ -234,7 +241,7 @@ def test_a_trial_that_goes_back_to_its_checkpoint_has_one_curve(tmp_path):
     scheduler.restore(tmp_path / "scheduler.json")
     while not step(searcher, scheduler, run):
         pass
-    assert record_of(searcher, tmp_path)["curves"] == [{"trial": 0, "values": rising(run.config).tolist()}]
+    assert curves_of(searcher) == {0: Curve(tuple(range(1, EPOCHS + 1)), tuple(rising(run.config)))}
 
 
 # Mistakes.
@@ -261,18 +268,18 @@ def test_wrong_arguments_are_named():
 @pytest.mark.parametrize(
     "damage",
     [
-        {"trial": 99},
-        {"values": []},
-        {"values": ["a"]},
-        {"times": [1] * EPOCHS},
-        {"times": [1]},
-        {"length": 0},
+        {"columns": {"score": []}},
+        {"columns": {"score": ["a"]}},
+        {"columns": {"score": [0.5, 0.6], "training_iteration": [1]}},
+        {"columns": {"score": [0.5], "training_iteration": 10**9}},
+        {"marks": {"steps": [1, "many"]}},
+        {"precision": 2},
     ],
 )
-def test_a_damaged_curve_is_refused(damage, tmp_path):
+def test_damaged_reports_are_refused(damage, tmp_path):
     scheduled(count=1)[0].certificate().save(path := tmp_path / "c.json")
     data = json.loads(path.read_text())
-    data["record"]["curves"][0] |= damage
+    data["record"]["trials"][0]["reports"] |= damage
     path.write_text(json.dumps(data))
-    with pytest.raises(ValueError, match=r"curves\[0\]"):
+    with pytest.raises(ValueError, match=r"trials\[0\]\.reports"):
         Certificate.load(path)

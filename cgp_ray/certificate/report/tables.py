@@ -10,6 +10,7 @@ from html import escape
 import numpy as np
 
 from cgp_ray.certificate.certificate import Certificate
+from cgp_ray.certificate.words import trials as trial_words
 from cgp_ray.certificate.words.notes import extent, show
 from cgp_ray.certificate.words.summary import UNUSED
 from cgp_ray.certificate.workings import Workings
@@ -19,7 +20,7 @@ from cgp_ray.space.parameters import Choice
 from cgp_ray.space.search_space import SearchSpace
 from searchers.claim import ESTIMATED, MODEL, PROVEN
 from searchers.diagnostics.hull import Hull
-from searchers.evidence.provenance import GIVEN, RERUN
+from searchers.evidence.provenance import GIVEN
 from searchers.evidence.trials import OK, RUNNING
 from searchers.space import Array, inside
 
@@ -118,8 +119,8 @@ def set_aside(record: Record) -> str:
             reasons[f"may describe another objective: {known.foreign}", _NO_PROOF] += 1
         elif trial.forecast:
             reasons["cut off, with a forecast of the final result", _NO_PROOF] += 1
-        elif known.origin == RERUN and not exact:
-            reasons["interrupted or run again", _NO_PROOF] += 1
+        elif why := trial_words.reason(known, exact=exact):
+            reasons[f"they {trial_words.described(why)}", _NO_PROOF] += 1
         elif known.origin == GIVEN:
             reasons["given, not run here", "everything, if none was left out for its value"] += 1
     rows = [[str(count), *words] for words, count in reasons.most_common()]

@@ -18,7 +18,6 @@ from cgp_ray.space.values import label
 from searchers.certifier import Certifier
 from searchers.claim import ESTIMATED
 from searchers.evidence.noise import learned_noise
-from searchers.evidence.provenance import GIVEN, RERUN
 from searchers.evidence.trials import CUT_OFF, FAILURES, OK, Evidence
 from searchers.proofs.refutation import Refutation
 from searchers.slope import Slope
@@ -26,10 +25,6 @@ from searchers.space import Array
 
 _OFF_THE_SCALE = 10  # times the size of most better results, and beyond 1, which no error rate is
 
-CUT_OFF_WARNING = (
-    "A trial was stopped at a length that others went beyond, so it counts as cut off and not as evidence. "
-    "Set CGPSearcher(full_length=...) to the training_iteration of a complete trial, or to 1 if any will do."
-)
 UNPROVABLE_WARNING = (
     "basis='proven' can never stop this run: nothing bounds the configs not yet tried. Declare lipschitz "
     "(with a variant other than 'adaptive') or metric_range."
@@ -38,10 +33,6 @@ FAILURES_LEFT_OUT = "The gap leaves out the part of the space where trials keep 
 RELATIVE_NEAR_ZERO = (
     "The relative target waits, because the best value may be zero, and no gap is a small share of zero. "
     "Give epsilon too, in the metric's units."
-)
-CHANGED_WARNING = (
-    "A trial's config was changed while it ran, as population-based training does. Its result belongs to no "
-    "one config, so it is not evidence."
 )
 NOTHING_TO_SEARCH = (
     "The space has nothing to search: it holds one config, so there is no gap. Give some entry a domain, "
@@ -73,41 +64,6 @@ def unsearched(space: SearchSpace) -> list[str]:
         return [NOTHING_TO_SEARCH]
     keys = ", ".join(map(name, space.sampled_later))
     return [f"The gap is not over {keys}, which sample_from sets for each trial."] if keys else []
-
-
-def other_objective_warning(changed: Iterable[str]) -> str:
-    return (
-        f"{', '.join(changed)} changed since the searcher's earlier results. They may describe another "
-        "objective, so they guide the search and the model, but support no proof."
-    )
-
-
-def provenance(evidence: Evidence, *, proving: bool) -> list[str]:
-    """Which results fall short of what a proof needs, and what was done with them."""
-    known = [each.provenance for each in evidence.trials if each.value is not None or each.forecast]
-    said = [
-        f"{count} of the trials may describe another objective: {why}. They guide the search and the model, "
-        "but support no proof."
-        for why, count in Counter(each.foreign for each in known if each.foreign).items()
-    ]
-    if not proving or evidence.assumptions.noise == 0:
-        return said
-    origins = Counter(
-        each.provenance.origin
-        for each in evidence.trials
-        if each.value is not None and not each.provenance.foreign
-    )
-    if origins[GIVEN]:
-        said.append(
-            f"{origins[GIVEN]} of the results were given. The proof holds in whatever order they came, "
-            "provided that none was left out for its value or given twice."
-        )
-    if origins[RERUN]:
-        said.append(
-            f"{origins[RERUN]} of the results come from trials that were interrupted or run again. They "
-            "guide the search and the model, but support no proof."
-        )
-    return said
 
 
 def best_config_failed(evidence: Evidence, row: int) -> list[str]:

@@ -1,74 +1,67 @@
-"""From whatever a trial reports as its metric to a number, or the reason that it is none."""
+"""From whatever a trial reports to a number."""
 
 from __future__ import annotations
 
 import math
 import struct
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cgp_ray.record.curves import ITERATION
 from cgp_ray.space.paths import ABSENT, look_up
-from cgp_ray.space.values import is_number
-from cgp_ray.study.search import Verdict
-from searchers.evidence.provenance import Provenance
-from searchers.evidence.trials import LARGEST_VALUE, OK
+from searchers.evidence.trials import LARGEST_VALUE
 
 # By a word in the name of a dtype, in NumPy, torch, JAX or TensorFlow: the share of a value that may be lost.
 _SINGLE = 2.0**-22  # a few roundings, since arithmetic is done in it too
 _PRECISIONS = {"bfloat16": 2.0**-7, "float16": 2.0**-10, "float32": _SINGLE, "float8": 2.0**-2}
 
+Result = Mapping[str, Any]
 
-@dataclass(frozen=True)
-class Reading:
-    """An ``outcome``, with the ``value`` if it is "ok". ``fault`` says what could never be a metric."""
 
-    outcome: str
-    value: float | None = None
+class Parsed(NamedTuple):
+    """``value`` is ``None`` if none was reported, and NaN if it is no finite number.
+
+    ``fault`` says what was reported, if that could never be a metric.
+    """
+
+    value: float | None
     precision: float = 0.0
     fault: str | None = None
 
-    def verdict(self, provenance: Provenance) -> Verdict:
-        return Verdict(
-            self.outcome, self.value, replace(provenance, precision=self.precision), fault=self.fault
-        )
 
-
-def read(value: Any) -> Reading:
+def parse(value: Any) -> Parsed:
     if value is None or value is ABSENT:
-        return Reading("missing")
+        return Parsed(None)
     if np.ma.isMaskedArray(value) and np.ma.is_masked(value):
-        return Reading("not_finite")
+        return Parsed(math.nan)
     try:
         plain = value.item() if hasattr(value, "item") else value  # which a tensor allows despite a gradient
         if isinstance(plain, (str, bytes, complex)):
             raise TypeError
         number = float(plain)
     except OverflowError:
-        return Reading("not_finite")
+        return Parsed(math.nan)
     except (TypeError, ValueError, RuntimeError):
-        return Reading("not_finite", fault=_fault(value))
-    if not abs(number) <= LARGEST_VALUE:
-        return Reading("not_finite")
-    return Reading(OK, number, _precision(value, number))
+        return Parsed(math.nan, fault=_fault(value))
+    return Parsed(number, _precision(value, number)) if abs(number) <= LARGEST_VALUE else Parsed(math.nan)
 
 
-def entry(result: Mapping[str, Any] | None, key: str) -> Any:
+def entry(result: Result | None, key: str) -> Any:
     """What a nested or a flattened result holds under ``key``, or ``ABSENT``."""
+    if type(result) is dict and type(found := result.get(key)) in (int, float):
+        return found
     return look_up(result, tuple(key.split("/")), ABSENT) if isinstance(result, Mapping) else ABSENT
 
 
-def iteration_of(result: Mapping[str, Any] | None) -> float | None:
-    iteration = entry(result, ITERATION)
-    return float(iteration) if is_number(iteration) and 0 <= iteration < 2**53 else None
+def finite(value: Any) -> float | None:
+    number = parse(value).value
+    return number if number == number else None
 
 
-def meets(result: Mapping[str, Any] | None, criteria: Mapping[str, float]) -> bool:
+def meets(result: Result | None, criteria: Mapping[str, float]) -> bool:
     """As Tune reads ``stop={...}``: some entry has reached its bound."""
-    values = ((read(entry(result, key)).value, bound) for key, bound in criteria.items())
+    values = ((finite(entry(result, key)), bound) for key, bound in criteria.items())
     return any(value is not None and value >= bound for value, bound in values)
 
 

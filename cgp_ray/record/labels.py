@@ -1,0 +1,163 @@
+"""What each trial counts for: a pure function of the log and the settings.
+
+A proof needs three things of a result, and takes none of them on trust.
+
+1. It is whole: see ``lengths`` and ``results``.
+2. It is of this objective: see ``objective``. If not, it is *foreign*.
+3. Its draw was fixed before its value was seen. A trial that was suggested here and ran once has the origin
+   "own". One that was interrupted or retried is a "rerun": slow draws are the ones that get replaced. One
+   from elsewhere is "given", in an order that may follow the values.
+
+A result that is not known to be all three is *unconfirmed*. ``searchers.evidence`` gives each label the bound
+that stays valid for it, or none, and the model sees every value.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from cgp_ray.record import objective
+from cgp_ray.record.lengths import LENGTH, Length, Lengths
+from cgp_ray.record.log import IMPORTED, LIVE, WITHOUT_RESULT, Entry, Log
+from cgp_ray.record.problem import Problem
+from cgp_ray.record.reports import ITERATION
+from cgp_ray.record.results import Result, result_of
+from searchers.evidence.provenance import GIVEN, OWN, RERUN, Provenance
+from searchers.evidence.trials import CHANGED, CUT_OFF, OK, RUNNING
+from searchers.space import Array
+
+# Further reasons for a result to be unconfirmed. ``RERUN`` is one too.
+CONSTANTS, SPLIT, OTHER_LENGTH = "constants", "split", "other_length"
+
+
+@dataclass(frozen=True)
+class Label:
+    """``value`` is in the core's sign, and only the outcome "ok" has one."""
+
+    outcome: str
+    value: float | None
+    provenance: Provenance
+
+
+class Labels:
+    """Keeps the label of each trial up to date as the log grows, with no more work than it must.
+
+    However the log grew, they equal those of ``Labels(log, ...)`` made afresh.
+
+    Attributes:
+        of: the labels, by trial number.
+    """
+
+    def __init__(self, log: Log, problem: Problem, point_of: Callable[[int], Array]) -> None:
+        """``point_of`` gives the point of a row."""
+        self._log, self._problem, self._point_of = log, problem, point_of
+        self._objectives: list[tuple[str | None, bool]] = []
+        self._alike: dict[int, bool] = {}
+        self._lengths = Lengths(log, self._alike)
+        self._results: dict[int, Result] = {}
+        self._provisional: set[int] = set()
+        self._own_trials = 0
+        self._tables: dict[tuple[str | None, int | None], int] = {}
+        self._split: set[tuple[str | None, int | None]] = set()
+        self._outside = 0
+        self.of: list[Label] = []
+        self.update()
+
+    @property
+    def clock_restarts(self) -> bool:
+        return self._lengths.restarts
+
+    def update(self, *numbers: int) -> bool:
+        """Take up the new entries, and the running trials ``numbers``, which have reported or ended.
+
+        Returns:
+            Whether that has changed the label of a trial which had ended before.
+        """
+        log, known = self._log, len(self.of)
+        for index in range(len(self._objectives), len(log.experiments)):
+            self._objectives.append(objective.compare(log, index))
+            self._alike[index] = self._objectives[-1][0] is None
+        news = [self._lengths.see(each, has_result=False) for each in log.outside[self._outside :]]
+        self._outside, fresh = len(log.outside), range(known, len(log.trials))
+        news += [(False, self._place(log.trials[number])) for number in fresh]
+        news += [self._see(number) for number in (*numbers, *fresh)]
+        for number in numbers:
+            self.of[number] = self._label(number)
+        again = self._provisional.copy() if any(each[0] for each in news) else set()
+        changed = False
+        for number in range(known) if any(each[1] for each in news) else again:
+            was, self.of[number] = self.of[number], self._label(number)
+            changed = changed or was != self.of[number]
+        self.of += map(self._label, fresh)
+        return changed
+
+    def _see(self, number: int) -> tuple[bool, bool]:
+        entry, problem = self._log.trials[number], self._problem
+        then = self._log.experiments[entry.experiment]
+        if entry.end and entry.end not in WITHOUT_RESULT:
+            best = problem.settings.score == "best"
+            self._results[number] = result_of(entry, then.metric, then.time_attr, problem.sign, best=best)
+        has_result = number in self._results and self._results[number].outcome == OK
+        return self._lengths.see(entry, has_result=has_result)
+
+    def _place(self, entry: Entry) -> bool:
+        """Note which table a new entry is in. True if that shows its config's trials to be split.
+
+        A table is all that is given between two own trials. It may hold the best of a config's results alone
+        if the rest of its experiment, or a trial that gave no value, comes in another.
+        """
+        then = self._log.experiments[entry.experiment]
+        if then.source == LIVE:
+            self._own_trials += 1
+            return False
+        key = (then.name, entry.row)
+        if self._tables.setdefault(key, self._own_trials) == self._own_trials or key in self._split:
+            return False
+        if then.source == IMPORTED or entry.end in WITHOUT_RESULT:
+            self._split.add(key)
+        return key in self._split
+
+    def _label(self, number: int) -> Label:
+        entry, settings = self._log.trials[number], self._problem.settings
+        then, reports = self._log.experiments[entry.experiment], entry.reports
+        origin = GIVEN if then.source != LIVE else RERUN if entry.rerun and entry.end else OWN
+        if entry.end is None:
+            return Label(RUNNING, None, Provenance(origin))
+        length = Length()
+        if entry.end in WITHOUT_RESULT:
+            result = Result(CHANGED if entry.changed and entry.end == CUT_OFF else entry.end)
+        elif entry.changed:
+            result = Result(CHANGED)
+        else:
+            length = self._lengths.judge(entry, self._full_length(entry))
+            result = Result(length.outcome) if length.outcome else self._results[number]
+        (self._provisional.add if length.provisional else self._provisional.discard)(number)
+
+        foreign, known = self._objectives[entry.experiment]
+        changed = length.changed or (result.outcome == CUT_OFF and self._lengths.is_stale(entry) and LENGTH)
+        unconfirmed = length.unconfirmed or result.unconfirmed or (None if known else CONSTANTS)
+        if origin == GIVEN and settings.noise != 0:  # an exact result cannot be a lucky draw
+            split = (then.name, entry.row) in self._split
+            unconfirmed = unconfirmed or (RERUN if entry.rerun or then.resumed else SPLIT if split else None)
+        if foreign:
+            unconfirmed = None
+        elif changed:  # which may follow from its values, and so leave the other trials a biased sample
+            foreign, unconfirmed = objective.since([changed]), OTHER_LENGTH
+        elif result.value is None:
+            unconfirmed = None
+        precision = 0.0 if result.value is None else reports.precision
+        return Label(
+            result.outcome,
+            None if result.value is None else self._problem.sign * result.value,
+            Provenance(origin, reports.reached(ITERATION), precision, foreign, unconfirmed),
+        )
+
+    def _full_length(self, entry: Entry) -> float | None:
+        settings = self._problem.settings
+        if not isinstance(settings.full_length, str):
+            return settings.full_length
+        assert entry.row is not None
+        config = self._problem.space.shown_config(self._point_of(entry.row))
+        # A length that sample_from draws is not in the point, so it is noted with the reports.
+        return settings.length_of(config) or entry.reports.reached(f"config/{settings.full_length}")

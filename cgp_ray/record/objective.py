@@ -1,0 +1,76 @@
+"""Whether an experiment is of the present objective, going by its constants and settings."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from cgp_ray.record.log import IMPORTED, LIVE, POINTS, Experiment, Log
+from cgp_ray.space.fingerprints import MISSING, UNKNOWN, Fingerprints, are_same, fingerprint, is_plain
+from cgp_ray.space.paths import ABSENT, flattened, look_up, name, where
+from cgp_ray.space.search_space import SearchSpace
+from cgp_ray.space.values import nearly
+from searchers.space import Array
+
+_MOST_NAMED = 5
+
+
+def compare(log: Log, index: int) -> tuple[str | None, bool]:
+    """Why it is of another objective, if it is. If not, whether it is known to be of this one."""
+    then, now = log.experiments[index], log.present
+    if then.related or index == log.current:
+        return then.related, True
+    extras = in_force(log, index).extras
+    changed, known = differences(then, now, extras)
+    known = known and (extras is not None or not now.extras)
+    if not changed:
+        return None, known
+    if then.source == LIVE:
+        return since(changed), True
+    return f"their configs differ from this experiment's in {', '.join(changed[:_MOST_NAMED])}", True
+
+
+def since(changed: list[str]) -> str:
+    return f"{', '.join(changed[:_MOST_NAMED])} changed since"
+
+
+def differences(then: Experiment, now: Experiment, extras: Fingerprints | None) -> tuple[list[str], bool]:
+    """What has changed, by name, and whether all the rest is known not to have. ``extras`` are ``then``'s."""
+    after = {**(now.extras or {}), **now.constants}
+    before = {**(now.extras or {} if extras is None else extras), **then.constants}
+    keys = [key for key in {**before, **after} if key not in (then.seed_key, now.seed_key)]
+    same = {key: are_same(before.get(key, MISSING), after.get(key, MISSING)) for key in keys}
+    changed = [_in_words(key) for key in sorted(same) if same[key] is False]
+    settings = () if then.source == IMPORTED else ("seed_key", "score")  # its reports were read whole
+    changed += [key for key in settings if getattr(then, key) != getattr(now, key)]
+    return changed, None not in same.values()
+
+
+def constants_in(
+    config: Mapping[Any, Any], point: Array, space: SearchSpace, now: Experiment, *, whole: bool
+) -> Fingerprints:
+    """Those of a given config. Unless it is ``whole``, one that it leaves out is as ``now``."""
+    unknown = space.unknown_keys(config)
+    own = {key: fingerprint(leaf) for key, leaf in flattened(dict(config)).items() if key in unknown}
+    for at, leaf in space.constants(point):
+        if (found := look_up(config, at)) is ABSENT:
+            own |= {name(at): MISSING} if whole else {}
+        elif not (found is leaf or (is_plain(leaf) and nearly(found, leaf))):
+            theirs = fingerprint(found)
+            if (same := are_same(theirs, now.constants.get(name(at)) or fingerprint(leaf))) is not True:
+                own[name(at)] = theirs if same is False else UNKNOWN
+    own.pop(now.seed_key or "", None)
+    return dict(sorted({**now.constants, **own}.items()))
+
+
+def in_force(log: Log, index: int) -> Experiment:
+    """Values that are given before Tune has begun are meant for the experiment that it begins."""
+    then = log.experiments[index]
+    if then.source != POINTS or then.criteria is not None:
+        return then
+    later = (each for each in log.experiments[index:] if each.source == LIVE and each.criteria is not None)
+    return next(later, log.present)
+
+
+def _in_words(key: str) -> str:
+    return key if key.startswith("option ") else where(tuple(key.split("/")))

@@ -1,0 +1,31 @@
+"""What is being optimised, and what has been declared about it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from cgp_ray.record.settings import Settings
+from cgp_ray.space.search_space import SearchSpace
+from searchers.optimizer import Optimizer
+
+MODES = ("max", "min")
+
+
+@dataclass(frozen=True)
+class Problem:
+    space: SearchSpace
+    metric: str
+    mode: str
+    settings: Settings
+
+    @property
+    def sign(self) -> float:
+        """The core maximises ``sign * metric``. This is the only place that knows which way is up."""
+        return 1.0 if self.mode == "max" else -1.0
+
+    def optimizer(self, seed: int | None = None) -> Optimizer:
+        assumptions, guess = self.settings.for_core(self.space, self.sign)
+        variant, rule = self.settings.variant, self.settings.rule
+        return Optimizer(
+            self.space.core, assumptions, variant=variant, rule=rule, slope_guess=guess, seed=seed
+        )

@@ -1,6 +1,6 @@
 """How often a `proven` certificate is wrong, how many trials a proof takes, and what a proposal costs.
 
-python -m benchmarks.proofs [validity] [ways] [cuts] [trials] [cost]
+python -m benchmarks.proofs [validity] [ways] [histories] [cuts] [trials] [cost]
 """
 
 import argparse
@@ -16,6 +16,7 @@ import numpy as np
 
 from benchmarks.harness.store import DEFAULT_FOLDER, Job, Record, Store, run_jobs
 from benchmarks.proofs.cuts import cut_run
+from benchmarks.proofs.histories import CONTROLS, histories
 from benchmarks.proofs.validity import WORKERS, validity_run
 from benchmarks.proofs.ways_in import WAYS, way_in_run
 from benchmarks.tasks.functions import FUNCTIONS
@@ -133,13 +134,13 @@ def _validity(store: Store, options: argparse.Namespace) -> tuple[list[str], boo
 
 def _ways(store: Store, options: argparse.Namespace) -> tuple[list[str], bool]:
     def runs(way: str, count: int, control: bool) -> list[Record]:
-        folder = f"proofs/{'open' if control else 'door'}/{way.replace(' ', '-')}"
+        folder = f"proofs/{'control' if control else 'ways'}/{way.replace(' ', '-')}"
         run = partial(way_in_run, way, delta=DELTA, control=control)
         seeds = range(_FIRST_SEED, _FIRST_SEED + count)
         return _records(store, [Job(f"{folder}/{s}", partial(run, s)) for s in seeds], options.processes)
 
     lines = [
-        "| way in | runs | proven | median trials | wrong | wrong with the door open |",
+        "| way in | runs | proven | median trials | wrong | wrong in the control |",
         "| --- " * 6 + "|",
     ]
     passed = True
@@ -151,6 +152,24 @@ def _ways(store: Store, options: argparse.Namespace) -> tuple[list[str], bool]:
             f"| {way} | {len(honest)} | {proven} | {trials:.0f} | {wrong} | {fooled} of {len(control)} |"
         )
         passed &= wrong <= DELTA * len(honest) and (way == "delays" or fooled > DELTA * len(control))
+    return lines, passed
+
+
+def _histories(store: Store, options: argparse.Namespace) -> tuple[list[str], bool]:
+    keys = ("histories", "proven", "wrong", "unequal", "refused")
+    lines = [
+        "| rules | histories | proven | wrong | unequal labels | refused by verify |",
+        "| --- " * 6 + "|",
+    ]
+    passed = True
+    for control in (None, *CONTROLS):
+        name = f"loosened: {control}" if control else "as they are"
+        firsts = range(_FIRST_SEED, _FIRST_SEED + max(options.histories // (20 if control else 1), 1), 100)
+        folder = f"proofs/histories/{(control or 'honest').replace(' ', '-')}"
+        jobs = [Job(f"{folder}/{first}", partial(histories, first, 100, control)) for first in firsts]
+        runs = _records(store, jobs, options.processes)
+        lines.append(f"| {name} | {' | '.join(str(sum(run[key] for run in runs)) for key in keys)} |")
+        passed &= any(run["wrong" if control else "faulty"] for run in runs) == bool(control)
     return lines, passed
 
 
@@ -193,11 +212,19 @@ def _cost(store: Store, options: argparse.Namespace) -> tuple[list[str], bool]:
 
 
 def main() -> None:
-    parts = {"validity": _validity, "ways": _ways, "cuts": _cuts, "trials": _trials, "cost": _cost}
+    parts = {
+        "validity": _validity,
+        "ways": _ways,
+        "histories": _histories,
+        "cuts": _cuts,
+        "trials": _trials,
+        "cost": _cost,
+    }
     parser = argparse.ArgumentParser(prog="python -m benchmarks.proofs", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--runs", type=int, default=504, help="runs in the validity study")
     parser.add_argument("--way-runs", type=int, default=250, help="runs for each way in")
+    parser.add_argument("--histories", type=int, default=10_000, help="rounded up to a hundred")
     parser.add_argument("--seeds", type=int, default=21, help="seeds for each count of trials")
     parser.add_argument("--processes", type=int, default=1)
     parser.add_argument(

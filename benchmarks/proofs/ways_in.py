@@ -1,8 +1,8 @@
 """Runs whose results reach the searcher by every way in, each arranged to favour the worst config.
 
 A trial passes or fails, and passes more often at x = 1 than at x = 0. At 0 a failure is slow to come, and at
-1 a pass is. So whatever drops or redraws slow trials turns the ranking round. The control leaves the door
-open: the searcher is not told what happened, and a lost draw is silently replaced.
+1 a pass is. So whatever drops or redraws slow trials turns the ranking round. In the control the searcher
+is not told what happened, and a lost draw is silently replaced.
 """
 
 import heapq

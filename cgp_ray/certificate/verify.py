@@ -180,7 +180,7 @@ def _overstated_labels(record: Record, basis: str) -> Iterator[str]:
     """Each result must follow from its trial's reports, and count for no more than the log allows."""
     found, exact = [], record.problem.settings.noise == 0
     for number, (stored, fresh) in enumerate(zip(record.trials, record.labels().of, strict=True)):
-        if stored.value is None:  # it must not hide a result, or that the others are its survivors
+        if stored.value is None:  # it must not hide a result, or a lost draw
             hidden = fresh.value is not None and fresh.provenance.foreign is None
             why = "has a result in its reports" if hidden else None
             excused = stored.provenance.foreign and not stored.provenance.unconfirmed
@@ -223,7 +223,7 @@ def _reason(stored: Certificate, fresh: Certificate) -> Iterator[str]:
 
 def _unchecked(stored: Certificate, fresh: Certificate) -> Iterator[str]:
     yield _TAKEN_ON_TRUST[stored.basis]
-    yield "that the results are the ones the trials gave, all of them, and that they ran and ended as recorded"
+    yield "that the results are the ones the trials gave, all of them, and that each ended as recorded"
     if stored.basis == MODEL and stored.epochs_saved:
         yield "the forecasts of the trials that were cut, which the model takes as recorded"
     if stored.reason == target.TARGET and stored.epsilon is None:

@@ -115,7 +115,8 @@ class Lengths:
             return Length(changed=LENGTH)
         before = in_force(self._log, entry.experiment).limits
         unrecorded = any(before.get(key) != limits.get(key) for key in {*before, *limits} - {*reports.marks})
-        complete = Length(unconfirmed=UNRECORDED if unrecorded and self._declared else None)
+        unrecorded = (unrecorded and self._declared) or (not clocks and now.full_length != then.full_length)
+        complete = Length(unconfirmed=UNRECORDED if unrecorded else None)
         if then.source == POINTS:
             return complete
 

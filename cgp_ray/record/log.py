@@ -108,6 +108,7 @@ class Entry:
         changed: whether its config was changed while it ran.
         role: why it ran, if not for the search alone. ``SPARED`` is the only one so far.
         config: as JSON, for a trial outside the space.
+        stamp: while it runs, what tells its last report from one at that iteration of another attempt.
     """
 
     experiment: int
@@ -119,12 +120,14 @@ class Entry:
     changed: bool = False
     role: str | None = None
     config: Any = None
+    stamp: str | None = None
 
     def snapshot(self) -> Entry:
         return self if self.end else replace(self, reports=self.reports.copy())
 
     def to_json(self) -> Document:
         rest = {key: vars(self)[key] for key in ("id", "end", "rerun", "changed", "role", "config")}
+        rest["stamp"] = None if self.end else self.stamp
         return {"experiment": self.experiment, "reports": self.reports.to_json()} | {
             key: each for key, each in rest.items() if each not in (None, False)
         }
@@ -133,7 +136,7 @@ class Entry:
     def from_json(cls, data: Document, at: str, row: int | None = None) -> Entry:
         if (end := data.get("end")) is not None:
             one_of(f"{at}.end", end, ENDS)
-        trial_id, role = (None if data.get(key) is None else str(data[key]) for key in ("id", "role"))
+        trial_id, role, stamp = (data.get(key) and str(data[key]) for key in ("id", "role", "stamp"))
         return cls(
             whole(f"{at}.experiment", data["experiment"], 0),
             row,
@@ -144,6 +147,7 @@ class Entry:
             bool(data.get("changed")),
             role,
             data.get("config"),
+            stamp,
         )
 
 

@@ -100,12 +100,10 @@ class _Latest:
     """What the log does not keep of a running trial's latest report. Tune shows that up to four times.
 
     Attributes:
-        stamp: tells it from one at the same iteration of an earlier attempt.
         own_end: the stamp of a report with which the trainable said that it was done.
         cut: whether our scheduler stopped the trial there.
     """
 
-    stamp: str | None = None
     own_end: str | None = None
     cut: bool = False
     from_tune: bool = False
@@ -130,9 +128,9 @@ class Recorder:
         trial.rerun = trial.rerun or bool(known and known.retried)
         if isinstance(result, Mapping):
             then, now, stamp = search.log.experiments[trial.experiment], search.log.present, _stamp(result)
-            if append(trial, result, now, {*then.limits, *now.limits}, latest.stamp not in (None, stamp)):
+            if append(trial, result, now, {*then.limits, *now.limits}, trial.stamp not in (None, stamp)):
                 latest.cut = False
-            latest.stamp = stamp
+            trial.stamp = stamp
             latest.from_tune = latest.from_tune or ("trial_id" in result and "timestamp" in result)
         # A config can change only while its trial is paused, so a later report need not be checked.
         due = entry(result, "iterations_since_restore") in (ABSENT, 1) or entry(result, "done") is True

@@ -11,7 +11,7 @@ import numpy as np
 
 from cgp_ray.record.curves import Curves
 from cgp_ray.record.labels import Labels
-from cgp_ray.record.log import LIVE, Entry, Experiment, Log
+from cgp_ray.record.log import IMPORTED, LIVE, Entry, Experiment, Log
 from cgp_ray.record.record import Problem, Record
 from cgp_ray.record.target import Ending, Target
 from cgp_ray.space.search_space import Config
@@ -214,13 +214,17 @@ class Search:
         return limits.exceeded(len(evidence.trials) + 1, (evidence.rows + 1) * evidence.space.dim)
 
     def afresh(self) -> Search:
-        """A search with the same queue, running trials and random state, and a log with no other trial."""
-        search = Search(self.problem, Log(list(self.log.experiments)), None)
+        """A search with the same queue and random state, whose log has only running and imported trials."""
+        log, points = self.log, self.evidence.points
+        search = Search(self.problem, Log(list(log.experiments), [], list(log.outside)), None)
         search.optimizer.rng.bit_generator.state = self.optimizer.rng.bit_generator.state
         search.queue, search._first_seed = self.queue, self._first_seed
+        ended = ((points[each.row], log.experiments[each.experiment], each) for each in log.trials)
+        search.add([each for each in ended if each[1].source == IMPORTED and each[2].end != "failed"])
         for number, row in self.evidence.running.items():
-            entry = replace(self.log.trials[number], rerun=True)
-            search._enter(search.optimizer.certifier.start(self.evidence.points[row]), entry)
+            search._enter(
+                search.optimizer.certifier.start(points[row]), replace(log.trials[number], rerun=True)
+            )
         search.orphan_running()
         return search
 

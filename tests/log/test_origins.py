@@ -26,7 +26,7 @@ def notes(searcher):
 
 
 @pytest.mark.parametrize("way", WAYS[1:])
-def test_a_way_in_that_fools_an_open_door_gives_a_true_proof(way):
+def test_a_way_in_that_fools_the_control_gives_a_true_proof(way):
     assert any(way_in_run(way, seed, control=True)["wrong"] for seed in range(4))
     run = way_in_run(way, 0)
     assert run["proven"] and not run["wrong"]

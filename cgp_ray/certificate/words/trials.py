@@ -37,8 +37,8 @@ _UNCONFIRMED = {
         "trainable return.",
     ),
     UNRECORDED: (
-        "ran under other stopping criteria, and have no record of what those measure",
-        "Use the same criteria, or run their configs again.",
+        "ran under another full_length or other stopping criteria, with no record of how far they got",
+        "Use the same ones, or run their configs again.",
     ),
     LOST_REPORTS: (
         "have reports that were lost or replaced, and one of those may hold the result",

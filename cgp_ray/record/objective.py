@@ -7,7 +7,7 @@ from typing import Any
 
 from cgp_ray.record.log import IMPORTED, LIVE, POINTS, Experiment, Log
 from cgp_ray.space.fingerprints import MISSING, UNKNOWN, Fingerprints, are_same, fingerprint, is_plain
-from cgp_ray.space.paths import ABSENT, flattened, look_up, name, where
+from cgp_ray.space.paths import ABSENT, flattened, leaves, look_up, name, where
 from cgp_ray.space.search_space import SearchSpace
 from cgp_ray.space.values import nearly
 from searchers.space import Array
@@ -52,7 +52,8 @@ def constants_in(
     """Those of a given config. Unless it is ``whole``, one that it leaves out is as ``now``."""
     unknown = space.unknown_keys(config)
     own = {key: fingerprint(leaf) for key, leaf in flattened(dict(config)).items() if key in unknown}
-    for at, leaf in space.constants(point):
+    objects = ((at, leaf) for at, leaf in leaves(space.shown_config(point)) if not is_plain(leaf))
+    for at, leaf in (dict(objects) | dict(space.constants(point))).items():
         if (found := look_up(config, at)) is ABSENT:
             own |= {name(at): MISSING} if whole else {}
         elif not (found is leaf or (is_plain(leaf) and nearly(found, leaf))):

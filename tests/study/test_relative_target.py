@@ -1,6 +1,7 @@
 """A target given as a share of the metric."""
 
 import pytest
+from ray import tune
 
 from cgp_ray import CertificateStopper
 from tests.support.driving import cone, drive, make
@@ -29,3 +30,11 @@ def test_near_zero_it_waits_and_says_why_unless_epsilon_is_given_too():
 def test_what_is_not_a_share_is_refused(relative):
     with pytest.raises((TypeError, ValueError), match="relative must be a share"):
         CertificateStopper(make(), relative=relative)
+
+
+@pytest.mark.parametrize(("mode", "seen"), [("min", 2.55), ("max", -2.55)])
+@pytest.mark.parametrize(("relative", "stops"), [(0.2, False), (0.25, True)])
+def test_the_share_is_of_the_best_value_which_may_be_nearer_zero(mode, seen, relative, stops):
+    searcher = make({"x": tune.uniform(0, 1)}, mode, lipschitz=1, noise=0)
+    searcher.add_evaluated_point({"x": 0.5}, seen)
+    assert CertificateStopper(searcher, relative=relative).stop_all() == stops  # 0.5 is 24% of 2.05

@@ -89,15 +89,15 @@ class Certificate(Figures):
         """Whether ``config`` is in the active set: in the space, and not ruled out as the best."""
         if self._workings is None:
             return True
-        space = self._workings.record.problem.space
+        space, row = self._workings.record.problem.space, self._workings.row
+        best = None if row is None else self._workings.record.points[row]
         try:
-            point = space.point(space.config_in(config))
+            point = space.point(space.config_in(config), near=best)
         except KeyError as error:
             raise ValueError(f"{error.args[0]} is missing. Give every parameter.") from None
         except ValueError:
             return False
-        row = self._workings.row
-        if row is not None and np.allclose(point, self._workings.record.points[row], rtol=0, atol=1e-12):
+        if best is not None and np.allclose(point, best, rtol=0, atol=1e-12):
             return True  # its value is at least its own lower bound
         return bool(self._workings.claim.margin(point[None, :])[0] >= 0)
 
@@ -163,10 +163,25 @@ class Certificate(Figures):
         files.write(path, KIND, file.to_json(self, self._workings))
 
     @classmethod
-    def load(cls, path: files.PathLike) -> Certificate:
-        """Read a saved certificate, or a folder's certificate.json. An object comes back as its name."""
-        with files.reading(places.inside(path, FILE_NAME) if places.is_folder(path) else path, KIND) as data:
-            return cls(**file.fields_from_json(data))
+    def load(cls, path: files.PathLike | ResultGrid | ExperimentAnalysis) -> Certificate:
+        """Read a saved certificate. An object in its space comes back as its name.
+
+        Args:
+            path: the file, a folder with a certificate.json, or what ``Tuner.fit`` or ``tune.run`` returned.
+        """
+        place = places.place_of(path)
+        in_folder = places.is_folder(place)
+        try:
+            with files.reading(places.inside(place, FILE_NAME) if in_folder else place, KIND) as data:
+                return cls(**file.fields_from_json(data))
+        except FileNotFoundError:
+            raise FileNotFoundError(
+                f"{place} holds no {FILE_NAME}. A CertificateCallback writes one. For an experiment that had "
+                "none, call restore_from_dir on a new CGPSearcher, and then its certificate()."
+                if in_folder
+                else f"There is no file or folder {place}. On remote storage an experiment_path does not say "
+                "which storage it is on, so pass the results themselves: Certificate.load(results)."
+            ) from None
 
     def __getstate__(self) -> files.Document:
         return {"version": files.VERSION, **file.to_json(self, self._workings, live=True)}

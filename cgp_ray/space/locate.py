@@ -12,6 +12,7 @@ from cgp_ray.space.dimensions import Dimension, below
 from cgp_ray.space.parameters import Choice
 from cgp_ray.space.paths import ABSENT, hollows, is_within, leaves, look_up, name, vanishes, where
 from cgp_ray.space.values import is_blank, nearly, same
+from searchers.space import Array
 
 
 @dataclass
@@ -39,12 +40,18 @@ class _OtherBranch(Exception):
 
 @dataclass(frozen=True)
 class Locator:
-    """Reads one ``config``. ``branches`` names the options of each choice that has dimensions below it."""
+    """Reads one ``config``.
+
+    Attributes:
+        branches: names the options of each choice that has dimensions below it.
+        near: where several options of a choice give this config, the option of this point is taken.
+    """
 
     dimensions: Sequence[Dimension]
     branches: Mapping[int, Sequence[str]]
     config: Mapping[Any, Any]
     partial: bool
+    near: Array | None = None
 
     def coordinates(self) -> dict[int, float]:
         """Of the dimensions that are on, or may be: NaN for each that a partial config leaves open."""
@@ -66,12 +73,20 @@ class Locator:
         if value is ABSENT:
             options = parameter.shown if isinstance(parameter, Choice) else []
             if empty := [index for index, each in enumerate(options) if vanishes(each)]:
-                return _Fit({k: float(empty[0])})
+                return _Fit({k: self._twin(k, float(empty[0]))})
             raise KeyError(where(path))
         try:
-            return _Fit({k: parameter.position(value)})
+            return _Fit({k: self._twin(k, parameter.position(value))})
         except ValueError as error:
             raise ValueError(f"{where(path)} {error}") from None
+
+    def _twin(self, k: int, position: float) -> float:
+        """The option of ``near`` if it is the same value as the option at ``position``, else ``position``."""
+        choice = self.dimensions[k].parameter
+        if self.near is None or not isinstance(choice, Choice):
+            return position
+        found, preferred = choice.shown[int(position)], choice.shown[int(self.near[k])]
+        return float(self.near[k]) if type(found) is type(preferred) and same(found, preferred) else position
 
     def _open(self, k: int) -> dict[int, float]:
         found = {k: math.nan}
@@ -81,7 +96,7 @@ class Locator:
         return found
 
     def _branch(self, k: int, value: Any) -> _Fit:
-        """The option that fits best. Where several give the very same config, any of them will do."""
+        """The option that fits best."""
         path, fits, errors = self.dimensions[k].path, [], list[KeyError | ValueError]()
         for option in range(len(self.branches[k])):
             try:
@@ -90,7 +105,8 @@ class Locator:
                 continue
             except (KeyError, ValueError) as error:
                 errors.append(error)
-        fits.sort(key=lambda fit: (fit.left_out, fit.loose))
+        preferred = None if self.near is None else self.near[k]
+        fits.sort(key=lambda fit: (fit.left_out, fit.loose, fit.coordinates[k] != preferred))
         if fits and (self.partial or not fits[0].left_out or (len(fits) == 1 and value is not ABSENT)):
             return fits[0]
         if value is ABSENT:

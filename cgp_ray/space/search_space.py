@@ -119,22 +119,27 @@ class SearchSpace:
             return row
         return {key[7:]: each for key, each in row.items() if str(key).startswith("config/")} or row
 
-    def point(self, config: Mapping[Any, Any], *, partial: bool = False) -> Array:
+    def point(self, config: Mapping[Any, Any], *, partial: bool = False, near: Array | None = None) -> Array:
         """The point of a config. With ``partial``, a parameter left out gets NaN.
+
+        A config has several points if several options of a choice can give it. To tell whether it is the
+        config of a certain point, pass that point as ``near``: its options are then preferred to the first.
 
         Raises:
             KeyError: a parameter is left out.
             ValueError: a value is not in its domain, or a choice's value is in none of its branches.
         """
         point = self.core.idle.copy()
-        for k, coordinate in self._coordinates(config, partial).items():
+        for k, coordinate in self._coordinates(config, partial, near).items():
             point[k] = coordinate
         return point
 
-    def _coordinates(self, config: Mapping[Any, Any], partial: bool) -> dict[int, float]:
+    def _coordinates(
+        self, config: Mapping[Any, Any], partial: bool, near: Array | None = None
+    ) -> dict[int, float]:
         if not isinstance(config, Mapping):
             raise TypeError(f"A config must be a dict, not {config!r:.80}.")
-        return Locator(self.dimensions, self.branches, config, partial).coordinates()
+        return Locator(self.dimensions, self.branches, config, partial, near).coordinates()
 
     def keep_exact(self, config: Mapping[Any, Any]) -> None:
         """From now on give back this config's numbers to the last digit."""

@@ -1,4 +1,4 @@
-"""Reading and writing bytes at a path, which may start with ``~`` or be a URI."""
+"""Reading and writing bytes at a path, at a URI, or wherever Tune stored an experiment."""
 
 from __future__ import annotations
 
@@ -6,30 +6,61 @@ import fnmatch
 import os
 import posixpath
 import uuid
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import unquote, urlparse
 
 if TYPE_CHECKING:
     from pyarrow.fs import FileSystem
+    from ray.tune import ExperimentAnalysis, ResultGrid
 
 PathLike = str | os.PathLike[str]
 
 
+@dataclass(frozen=True)
+class Remote:
+    """A path on a filesystem that is already open. No URI need name it, since a user may have built it."""
+
+    filesystem: FileSystem
+    path: str
+
+    def __fspath__(self) -> str:
+        return self.path
+
+    def __str__(self) -> str:
+        return self.path
+
+
+def place_of(source: PathLike | ResultGrid | ExperimentAnalysis) -> PathLike:
+    """A path as it is, or the folder of the experiment that gave these results."""
+    if isinstance(source, (str, os.PathLike)):
+        return source
+    from ray.tune import ExperimentAnalysis, ResultGrid
+
+    if not isinstance(source, (ResultGrid, ExperimentAnalysis)):
+        raise TypeError(f"Give a path, a URI, or what Tuner.fit or tune.run returned, not {source!r:.80}.")
+    results = source if isinstance(source, ResultGrid) else ResultGrid(source)
+    filesystem, folder = results.filesystem, results.experiment_path
+    return folder if filesystem.type_name == "local" else Remote(filesystem, folder)
+
+
 def local(path: PathLike) -> Path | None:
     """The path on this machine, or ``None`` for remote storage."""
+    if isinstance(path, Remote):
+        return None
     text = os.fspath(path)
     if text.startswith("file://"):
         return Path(unquote(urlparse(text).path))
     return None if "://" in text else Path(text).expanduser()
 
 
-def inside(folder: PathLike, name: str) -> str:
-    return (
-        posixpath.join(os.fspath(folder), name)
-        if local(folder) is None
-        else str(Path(local(folder) or "", name))
-    )
+def inside(folder: PathLike, name: str) -> PathLike:
+    """A URI is opened first, because only its filesystem knows which part of it is the path."""
+    if here := local(folder):
+        return str(here / name)
+    filesystem, at = _remote(folder)
+    return Remote(filesystem, posixpath.join(at, name))
 
 
 def is_folder(path: PathLike) -> bool:
@@ -39,19 +70,20 @@ def is_folder(path: PathLike) -> bool:
     return bool(filesystem.get_file_info(at).type.name == "Directory")
 
 
-def matching(folder: PathLike, pattern: str) -> list[tuple[str, int]]:
+def matching(folder: PathLike | ResultGrid | ExperimentAnalysis, pattern: str) -> list[tuple[PathLike, int]]:
     """The path and the size of each file in ``folder`` whose name matches, in order of name."""
+    folder = place_of(folder)
     if here := local(folder):
-        return sorted((str(each), each.stat().st_size) for each in here.glob(pattern))
+        return [(str(each), each.stat().st_size) for each in sorted(here.glob(pattern))]
     from pyarrow.fs import FileSelector
 
     filesystem, at = _remote(folder)
     found = filesystem.get_file_info(FileSelector(at, allow_not_found=True))
-    return sorted(
-        (inside(folder, each.base_name), each.size)
-        for each in found
+    return [
+        (Remote(filesystem, posixpath.join(at, each.base_name)), each.size)
+        for each in sorted(found, key=lambda each: each.base_name)
         if fnmatch.fnmatch(each.base_name, pattern)
-    )
+    ]
 
 
 def read(path: PathLike, most: int) -> tuple[int, bytes]:
@@ -95,6 +127,8 @@ def write_to(filesystem: FileSystem, path: str, data: bytes) -> None:
 
 def _remote(uri: PathLike) -> tuple[FileSystem, str]:
     """As Tune reads a ``storage_path``: by PyArrow, or else by fsspec."""
+    if isinstance(uri, Remote):
+        return uri.filesystem, uri.path
     from pyarrow import ArrowInvalid, fs
 
     try:

@@ -114,13 +114,19 @@ def test_after_a_restore_it_follows_the_searcher_that_runs(tmp_path, monkeypatch
     assert main(["verify", str(tmp_path / "run")]) == 0
 
 
-def test_it_writes_through_the_storage_filesystem(tmp_path):
+def test_it_writes_through_the_storage_filesystem_and_the_results_lead_back_there(tmp_path):
     searcher, remote = proving(), pyarrow.fs.SubTreeFileSystem(str(tmp_path), pyarrow.fs.LocalFileSystem())
     callback = CertificateCallback(ConcurrencyLimiter(searcher, 1))
-    tuner(searcher, "bucket", [callback], samples=3, storage_filesystem=remote).fit()
+    results = tuner(searcher, "bucket", [callback], samples=3, storage_filesystem=remote).fit()
     final = Certificate.load(tmp_path / "bucket" / "run")
     assert (final.n_trials, final.reason) == (3, "budget")
     assert not os.path.exists("bucket")
+    as_tune_run_returns = tune.ExperimentAnalysis(results.experiment_path, storage_filesystem=remote)
+    for source in (results, as_tune_run_returns):
+        (restored := CGPSearcher()).restore_from_dir(source)
+        assert Certificate.load(source) == restored.certificate() == final
+    with pytest.raises(FileNotFoundError, match=r"bucket/run.*Certificate\.load\(results\)"):
+        Certificate.load(results.experiment_path)
 
 
 def test_costly_updates_are_rare_but_the_last_is_made(tmp_path):

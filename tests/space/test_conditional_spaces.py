@@ -205,3 +205,23 @@ def test_a_file_that_puts_a_parameter_in_the_wrong_branch_is_refused(when):
     document["parameters"][1]["when"] = when
     with pytest.raises(ValueError, match=re.escape('config["model"]["c"]')):
         SearchSpace.from_json(document)
+
+
+@given(trees(small))
+def test_a_config_that_several_options_give_is_found_at_each_of_its_points(tree):
+    space = SearchSpace.from_tune({"top": tune.choice([tree, tree])}, {})
+    for point in space.core.everything():
+        assert space.point(space.config(point), near=point).tolist() == point.tolist()
+
+
+@pytest.mark.parametrize(
+    "options", [[0.0, tune.quniform(0, 0.2, 0.1)], [tune.randint(0, 2), tune.randint(0, 3)], [[0], [0], [1]]]
+)
+def test_the_recommended_config_is_active_whichever_option_gave_it(options):
+    """Each result is a little better than the last, so the later of two equal configs rules out the other."""
+    for seed in range(4):
+        searcher, drift = make({"p": tune.choice(options)}, noise=0, seed=seed), itertools.count()
+        drive(searcher, lambda config, drift=drift: 1e-4 * next(drift) - np.sum(config["p"]), 10)
+        certificate = searcher.certificate("proven")
+        assert np.sum(certificate.best_config["p"]) == 0
+        assert certificate.contains(certificate.best_config)

@@ -30,21 +30,36 @@ def find(given: str) -> tuple[Path, Certificate]:
         if state is not None:
             _warn_if_behind(certificate, state)
         return file, certificate
+    if state is not None and _is_another_searchers(state):
+        raise ValueError(
+            f"The experiment in {path} was run by another searcher, so it has no certificate. To get one, "
+            "pass tune.ExperimentAnalysis(that folder) to a CGPSearcher's add_evaluated_trials."
+        )
     if state is not None:
         return state, _read(state)
-    inside = sorted(
-        each
-        for each in path.glob("*/")
-        if each.is_dir() and ((each / FILE_NAME).exists() or _newest_state(each))
-    )
-    hint = (
-        f"one inside it, such as {inside[-1]}" if inside else "the folder of an experiment with a CGPSearcher"
-    )
+    inside = next(filter(_is_our_experiment, sorted(path.glob("*/"), reverse=True)), None)
+    hint = f"one inside it, such as {inside}" if inside else "the folder of an experiment with a CGPSearcher"
     raise FileNotFoundError(f"{path} holds neither {FILE_NAME} nor a searcher's state. Give {hint}.")
 
 
 def _newest_state(folder: Path) -> Path | None:
     return max((file for pattern in _STATE_FILES for file in folder.glob(pattern)), default=None)
+
+
+def _is_our_experiment(folder: Path) -> bool:
+    if not folder.is_dir():
+        return False
+    state = _newest_state(folder)
+    return (folder / FILE_NAME).exists() or (state is not None and not _is_another_searchers(state))
+
+
+def _is_another_searchers(state: Path) -> bool:
+    """Tune gives the state of every searcher the same name. One that cannot be read may be ours."""
+    try:
+        with files.reading(state, _STATE):
+            return False
+    except (ValueError, OSError) as error:
+        return isinstance(error, files.OtherFormat) and error.found is None
 
 
 def _read(path: Path) -> Certificate:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import json
 import math
+import pickle
+import pickletools
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn
@@ -18,7 +20,7 @@ LARGEST_FILE = 256 * 2**20
 
 
 class OtherFormat(ValueError):
-    """The file is sound JSON, but its format is ``found``."""
+    """The file is sound, but its format is ``found``, which is ``None`` if it names none."""
 
     found: object = None
 
@@ -56,6 +58,8 @@ def reading(path: PathLike, kind: str) -> Iterator[Document]:
 def _decode(data: bytes, kind: str) -> Document:
     if not data.strip():
         raise ValueError("the file is empty")
+    if _is_whole_pickle(data):
+        raise OtherFormat("it is a pickle, such as other searchers save, and a CGPSearcher saves JSON")
     try:  # given bytes, json tells UTF-8, -16 and -32 apart, with or without a byte-order mark
         document = json.loads(
             data, parse_constant=_refuse, parse_float=_finite, object_pairs_hook=_no_repeats
@@ -72,6 +76,14 @@ def _decode(data: bytes, kind: str) -> Document:
         raise other
     check_version(document["version"])
     return document
+
+
+def _is_whole_pickle(data: bytes) -> bool:
+    """Goes through its instructions without running any."""
+    try:
+        return data.startswith(pickle.PROTO) and any(op.name == "STOP" for op, *_ in pickletools.genops(data))
+    except ValueError:
+        return False
 
 
 def check_version(version: Any) -> None:

@@ -1,5 +1,6 @@
 import json
 import math
+import pickle
 import re
 import subprocess
 import sys
@@ -210,6 +211,20 @@ def test_a_wrong_path_says_where_to_look(run, tmp_path):
         status, said = run("show", path)
         assert status == 2
         assert advice in said
+
+
+@pytest.mark.parametrize("state", [pickle.dumps({"trials": [1, 2]}), b'{"trials": [1, 2]}'])
+def test_the_experiment_of_another_searcher_is_called_that_and_not_damaged(state, run, tmp_path):
+    for name in ("ours", "theirs"):
+        (tmp_path / name).mkdir()
+    searched("proven").save_to_dir(tmp_path / "ours")
+    (file := tmp_path / "theirs" / "searcher-state-1.pkl").write_bytes(state)
+    status, said = run("show", file.parent)
+    assert status == 2 and "run by another searcher" in said
+    assert "damaged" not in said + run("show", file)[1]
+    assert f"such as {tmp_path / 'ours'}." in run("show", tmp_path)[1]
+    file.write_bytes(state[:-3])
+    assert "damaged" in run("show", file.parent)[1]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])

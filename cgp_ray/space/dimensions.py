@@ -6,15 +6,15 @@ each domain. Sibling branches that have the same domain at the same place share 
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from cgp_ray.space import domains
 from cgp_ray.space.parameters import Choice, Parameter, parameter_from_json
-from cgp_ray.space.paths import Path, fill, leaves, where
+from cgp_ray.space.paths import Path, check_depth, fill, leaves, where
 from cgp_ray.space.placeholders import reveal
-from cgp_ray.space.values import from_json, same, to_json
+from cgp_ray.space.values import from_json, is_number, same, to_json
 from cgp_ray.storage import limits
 from cgp_ray.storage.files import Document
 from searchers.space import Condition
@@ -62,14 +62,15 @@ def from_tune(config: Any, objects: dict[str, Any]) -> tuple[Any, list[Dimension
     return template, dimensions
 
 
-def _read(tree: Any, at: Path, objects: dict[str, Any]) -> tuple[Any, list[_Node]]:
-    entries, nodes = list(leaves(tree, at)), []
-    limits.check_parameters(sum(domains.is_parameter(leaf) for _, leaf in entries))
-    for path, leaf in entries:
+def _read(tree: Any, at: Path, objects: dict[str, Any], choices: int = 0) -> tuple[Any, list[_Node]]:
+    """``tree`` lies inside this many ``choices``."""
+    check_depth(at, choices)
+    nodes = []
+    for path, leaf in leaves(tree, at):
         domains.refuse_unsearchable(path, leaf)
         if not domains.is_parameter(leaf):
             continue
-        options = [_read(each, path, objects) for each in domains.options_of(leaf)]
+        options = [_read(each, path, objects, choices + 1) for each in domains.options_of(leaf)]
         templates = [template for template, _ in options]
         try:
             if domains.is_domain(leaf, "Categorical"):
@@ -86,15 +87,26 @@ def _lay_out(node: _Node, when: Condition | None, dimensions: list[Dimension]) -
     parent = len(dimensions)
     dimensions.append(Dimension(node.path, node.parameter, when))
     shared: list[tuple[_Node, list[int]]] = []
+    by_outline: dict[Hashable, list[tuple[_Node, list[int]]]] = {}
     for option, branch in enumerate(node.branches):
         for child in branch:
-            if twin := next((each for each in shared if _alike(each[0], child)), None):
+            candidates = by_outline.setdefault(_outline(child), [])
+            if twin := next((each for each in candidates if _alike(each[0], child)), None):
                 twin[1].append(option)
             else:
                 shared.append((child, [option]))
-        limits.check_parameters(len(shared))
+                candidates.append(shared[-1])
     for child, options in shared:
         _lay_out(child, Condition(parent, tuple(options)), dimensions)
+
+
+def _outline(node: _Node) -> Hashable:
+    """Equal for nodes that are alike, so that thousands of branches need not be compared in pairs."""
+    if not isinstance(node.parameter, Choice):
+        return node.path, repr(node.parameter)
+    values = (leaf for option in node.parameter.shown for _, leaf in leaves(option))
+    plain = tuple(each for each in values if isinstance(each, str) or (is_number(each) and each == each))
+    return node.path, plain, tuple(_outline(child) for branch in node.branches for child in branch)
 
 
 def _alike(a: _Node, b: _Node) -> bool:

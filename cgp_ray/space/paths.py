@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cgp_ray.space.placeholders import FUNCTION, OBJECT, is_placeholder
+from cgp_ray.storage import limits
 
 Path = tuple[Any, ...]
 Config = dict[Any, Any]
@@ -25,7 +26,16 @@ def name(path: Path) -> str:
     return "/".join(map(str, path))
 
 
+def check_depth(path: Path, depth: int) -> None:
+    if depth > limits.MAX_DEPTH:
+        raise ValueError(
+            f"{where(path[:3])} is nested more than {limits.MAX_DEPTH} levels deep, or contains itself. "
+            "Flatten it, or build it in the trainable."
+        )
+
+
 def leaves(tree: Any, path: Path = ()) -> Iterator[tuple[Path, Any]]:
+    check_depth(path, len(path))
     if isinstance(tree, dict) and "grid_search" not in tree:
         for key, branch in tree.items():
             yield from leaves(branch, (*path, key))
@@ -55,14 +65,15 @@ def vanishes(tree: Any) -> bool:
 def fill(tree: Any, values: Mapping[Path, Any], path: Path = ()) -> Any:
     """A copy of the containers of ``tree``, with ``values`` at their paths, which may lie in one another."""
     tree = values.get(path, tree)
+    if not isinstance(tree, (dict, list, tuple)):
+        return tree
+    check_depth(path, len(path))
     if isinstance(tree, dict):
         return {key: fill(branch, values, (*path, key)) for key, branch in tree.items()}
-    if isinstance(tree, (list, tuple)):
-        branches = [fill(branch, values, (*path, index)) for index, branch in enumerate(tree)]
-        if hasattr(tree, "_make"):
-            return tree._make(branches)
-        return branches if isinstance(tree, list) else tuple(branches)
-    return tree
+    branches = [fill(branch, values, (*path, index)) for index, branch in enumerate(tree)]
+    if hasattr(tree, "_make"):
+        return tree._make(branches)
+    return branches if isinstance(tree, list) else tuple(branches)
 
 
 def is_within(key: str, names: Iterable[str]) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 MAX_PARAMETERS = 1_000
+MAX_DEPTH = 100  # of containers, or of choices, inside one another. Far more would exhaust Python's stack.
 MAX_TRIALS = 200_000
 # Distinct configs times parameters. A state with many more would be too large a file to load again.
 MAX_COORDINATES = 9_000_000
@@ -18,7 +19,8 @@ def check_parameters(count: int) -> None:
 
 def check_trials(count: int, coordinates: int = 0) -> None:
     if limit := exceeded(count, coordinates):
-        raise ValueError(f"That makes {count:,} trials, and {limit}. Leave some out.")
+        values = "" if count > MAX_TRIALS else f" with {coordinates:,} values"
+        raise ValueError(f"That makes {count:,} trials{values}, and {limit}. Leave some out.")
 
 
 def exceeded(trials: int, coordinates: int) -> str | None:

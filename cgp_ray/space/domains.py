@@ -20,7 +20,7 @@ _SAVED_FUNCTION = Opaque("<ray.tune.search.sample.Function object>")
 def is_domain(value: Any, kind: str = "Domain") -> bool:
     """Whether ``value`` is of Tune's class ``kind``. Nothing can be before Tune has been imported."""
     sample = sys.modules.get("ray.tune.search.sample")
-    return sample is not None and isinstance(value, getattr(sample, kind))
+    return sample is not None and issubclass(type(value), getattr(sample, kind))
 
 
 def is_sampled_later(value: Any) -> bool:
@@ -98,7 +98,8 @@ def to_domain(parameter: Parameter, kept: Any) -> Any:
     if parameter.normal:
         mean, sd = (low + high) / 2, (high - low) / (2 * NORMAL_REACH)
         if isinstance(parameter, Stepped):
-            return tune.qrandn(mean, sd, parameter.step)
+            # Tune refuses a deviation of zero. A quarter of a step either side still rounds to one value.
+            return tune.qrandn(mean, sd or parameter.step / (4 * NORMAL_REACH), parameter.step)
         return tune.randn(mean, sd + 2 * math.ulp(abs(low) + abs(high)))
     if isinstance(parameter, Continuous):
         return (tune.loguniform if parameter.log else tune.uniform)(low, high)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from cgp_ray.space import domains, hidden
 from cgp_ray.space.parameters import Choice
 from cgp_ray.space.paths import Path
 from cgp_ray.space.search_space import SearchSpace, is_stand_in
@@ -53,12 +54,27 @@ def lookalikes(space: SearchSpace) -> list[Lookalike]:
     holes, every = set(space.paths), space.core.size == 1
     found = {each.path: each for at, tree in trees for each in _sequences(tree, at, holes, every)}
     for path, leaf in space.all_leaves(shown=True):
-        module = type(leaf).__module__ + "."
-        if library := next((name for key, name in _LIBRARIES.items() if module.startswith(key + ".")), None):
+        if library := _library_of(leaf):
             found[path] = Lookalike(
                 path, f"a distribution from {library} ({type(leaf).__name__})", _ANY_DOMAIN
             )
+        elif not domains.is_domain(leaf) and (hiding := _hiding_a_domain(path, leaf)):
+            found[path] = hiding
     return list(found.values())
+
+
+def _library_of(value: Any) -> str | None:
+    module = f"{type(value).__module__}."
+    return next((name for key, name in _LIBRARIES.items() if module.startswith(key + ".")), None)
+
+
+def _hiding_a_domain(path: Path, leaf: Any) -> Lookalike | None:
+    for trail, part in hidden.parts(leaf):
+        if domains.is_domain(part) or (type(part) is dict and "grid_search" in part):
+            under = f" under {trail!r:.80}" if trail else ""
+            what = f"an object of the class {type(leaf).__name__} (it hides a domain{under})"
+            return Lookalike(path, what, "a dict in its place, and build the object in the trainable")
+    return None
 
 
 def _sequences(tree: dict[Any, Any], at: Path, holes: set[Path], every: bool) -> Iterator[Lookalike]:

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from ray import tune
 
 from cgp_ray import Certificate, CGPSearcher
+from cgp_ray.space.domains import to_domain, to_range
 from searchers.diagnostics.hull import envelope_hull
 from searchers.proofs.envelope import Envelope
 from searchers.slope import Slope
@@ -121,3 +122,18 @@ def test_objects_come_back_from_the_original_space_once_a_file_has_lost_them(tmp
 def test_a_certificate_without_a_space_says_so():
     with pytest.raises(ValueError, match="before its searcher had a space"):
         CGPSearcher().certificate().search_space()
+
+
+@pytest.mark.parametrize("name", [each for each in DOMAINS if each.startswith("q") or "int" in each])
+def test_a_stepped_domain_narrows_to_any_one_of_its_values(name):
+    whole = to_range(DOMAINS[name])
+    for level in {whole.first, (whole.first + whole.last) // 2, whole.last}:
+        narrow = to_domain(whole, (level * whole.step,) * 2)
+        assert kind(narrow) == kind(DOMAINS[name])
+        assert (to_range(narrow).first, to_range(narrow).last) == (level, level)
+        assert narrow.sample(size=20, random_state=0) == pytest.approx([level * whole.step] * 20)
+
+
+def test_a_search_that_rules_out_all_but_one_value_of_a_normal_domain_gives_that_value():
+    searcher = search({"x": tune.qrandn(0, 1, 0.5)}, lambda config: -abs(config["x"] - 1), 20, noise=0)
+    assert set(searcher.certificate("proven").search_space()["x"].sample(size=20, random_state=0)) == {1.0}

@@ -37,8 +37,9 @@ def verify(arguments: argparse.Namespace, source: Path, certificate: Certificate
         lines += [f"  - {fault}" for fault in verdict.faults]
     elif verdict.earlier_model:
         lines = [
-            f"Partly checked: the gap in {source}, {certificate.gap:.4g}, was made with an earlier model and "
-            f"cannot be worked out again. The rest is sound. Today's model gives {verdict.fresh.gap:.4g}."
+            f"Partly checked: the gap in {source}, {certificate.gap:.4g}, was made with another version of "
+            "the model and cannot be worked out again. The rest is sound. Today's model gives "
+            f"{verdict.fresh.gap:.4g}."
         ]
     else:
         within = (
@@ -70,6 +71,8 @@ def report(arguments: argparse.Namespace, source: Path, certificate: Certificate
     places.write_atomically(output, page(certificate, verdict).encode(errors="backslashreplace"))
     if verdict.faults:
         complain("warning: the claim does not follow from its results, and the page says so.")
+    elif verdict.earlier_model:
+        complain("warning: another version of the model made the claim, so the page shows this version's.")
     say(f"Wrote {output}")
     return DONE
 

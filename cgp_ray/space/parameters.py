@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from cgp_ray.space.digits import span
 from cgp_ray.space.paths import flattened, hollows
 from cgp_ray.space.values import from_json, is_blank, is_number, is_rounded, nearly, same, to_json, unboxed
 from cgp_ray.storage.files import Document
@@ -63,7 +64,7 @@ class Continuous:
             for end in (self.low, self.high):  # in single precision a bound may lie just outside itself
                 if abs(number - end) <= 1e-3 * (self.high - self.low or abs(end)) and is_rounded(number, end):
                     return end
-        raise ValueError(f"is {value!r}, outside the range searched, {self.low:g} to {self.high:g}")
+        raise ValueError(f"is {value!r}, outside the range searched, {span(self.low, self.high)}")
 
     def to_json(self, *, live: bool = False) -> Document:
         return {"kind": "continuous", **asdict(self), "given": [list(pair) for pair in self.given.items()]}
@@ -102,9 +103,9 @@ class Stepped:
         return self.last * self.step
 
     def value(self, position: float) -> float:
-        axis, span = self.axis, self.last - self.first
+        axis, steps = self.axis, self.last - self.first
         if isinstance(axis, Real):
-            level = self.given.get(position, self.first + min(span, round(position * span)))
+            level = self.given.get(position, self.first + min(steps, round(position * steps)))
         else:
             level = self.first + int(axis.level(position)) - axis.first
         return level * self.step
@@ -130,7 +131,8 @@ class Stepped:
                 fits = math.isclose(level * self.step, value, rel_tol=2e-7, abs_tol=1e-6 * self.step)
             if fits and self.first <= level <= self.last:
                 return level
-        raise ValueError(f"is {value!r}, not one of {self.low:g} to {self.high:g} in steps of {self.step:g}")
+        values = span(self.low, self.high, self.step)
+        raise ValueError(f"is {value!r}, not one of {values} in steps of {self.step:.12g}")
 
     def to_json(self, *, live: bool = False) -> Document:
         return {"kind": "stepped", **asdict(self), "given": [list(pair) for pair in self.given.items()]}

@@ -160,3 +160,35 @@ def test_a_report_never_overwrites_its_certificate(tmp_path, capsys):
     assert main(["report", str(path), "-o", str(path)]) == 2
     assert "end in .html" in capsys.readouterr().err
     assert path.read_bytes() == before
+
+
+def top_and_rest(certificate, folder, **edits):
+    """The text above and below the first heading, in the report of an edited file."""
+    certificate.save(path := folder / "certificate.json")
+    data = json.loads(path.read_text())
+    path.write_text(json.dumps({**data, "claim": data["claim"] | edits}))
+    assert main(["report", str(path)]) == 0
+    return [Page(each).text for each in (folder / "report.html").read_text(encoding="utf-8").split("<h2>", 1)]
+
+
+@pytest.mark.parametrize("version", [1, 999])
+def test_figures_from_another_version_of_the_model_do_not_head_the_report(version, tmp_path, capsys):
+    certificate = search({"x": tune.uniform(0, 1)}, lambda c: c["x"], 8, sd=0.01).certificate("model")
+    top, _ = top_and_rest(certificate, tmp_path, model=version, gap=0, estimate=5, interval=[5, 5])
+    assert "cannot be checked" in top and "another version" in capsys.readouterr().err
+    assert "about 5" not in top and f"about {certificate.estimate:.6g}" in top
+
+
+def test_notes_and_shares_that_were_not_checked_do_not_head_the_report(tmp_path):
+    certificate = search(PLANE, cone, 5, noise=0, lipschitz=2).certificate()
+    top, rest = top_and_rest(certificate, tmp_path, notes=["Ship it."], importance={"up": 0.9, "down": 0.1})
+    assert "Ship it." not in top and "up 90%" not in top
+    assert "were not checked:Ship it." in rest
+
+
+def test_the_tables_and_axes_tell_large_numbers_apart(tmp_path):
+    space = {"x": tune.uniform(1e7, 1e7 + 1)}
+    certificate = search(space, lambda c: c["x"] / 10, 4, noise=0, lipschitz=0.2).certificate()
+    text = report(certificate, tmp_path).text
+    assert "10000000 to 10000001" in text and "10000000.5" in text
+    assert "recommended1000000.0" in text or "recommended1000000.1" in text

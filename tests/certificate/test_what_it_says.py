@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -66,3 +67,27 @@ def test_verify_does_not_vouch_for_edited_shares(tmp_path):
 def test_only_results_off_the_scale_are_called_diverged(mode, good, bad, diverged):
     certificate = given(lambda c: (bad if c["a"] > 0.7 else good) + 0.01 * c["b"], 60, mode)
     assert ("diverged" in " ".join(certificate.notes)) == diverged
+
+
+@pytest.mark.parametrize("offset", [1e6, -3e9, 1234.0])
+@pytest.mark.parametrize("declared", [{}, {"noise": 0.003, "lipschitz": 3}, {"noise": 0}], ids=str)
+def test_a_metric_far_from_zero_keeps_the_digits_that_differ(offset, declared):
+    rng = np.random.default_rng(0)
+    certificate = given(lambda c: offset + sloped(c) + rng.normal(0, 0.003), 14, **declared)
+    line = next(each for each in str(certificate).splitlines() if each.startswith("  y: "))
+    said = [float(each) for each in re.findall(r"-?\d[\d.e+-]*", line)]
+    assert said == pytest.approx([certificate.estimate, *certificate.interval][: len(said)], abs=0.006, rel=0)
+    assert len(said) == (3 if np.isfinite(certificate.interval).all() else 1)
+
+
+@pytest.mark.parametrize(
+    ("domain", "said"),
+    [
+        (tune.uniform(1e6, 1e6 + 0.5), "1000000 to 1000000.5"),
+        (tune.randint(10**7, 10**7 + 5), "10000000 to 10000004 in steps of 1"),
+        (tune.uniform(0.1, 0.3), "0.1 to 0.3"),
+    ],
+)
+def test_a_range_far_from_zero_keeps_its_ends_apart(domain, said):
+    with pytest.raises(ValueError, match=re.escape(said)):
+        CGPSearcher({"x": domain}, "y", "max").add_evaluated_point({"x": -1}, 0.5)

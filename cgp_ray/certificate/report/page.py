@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from html import escape
 
 import numpy as np
@@ -49,12 +50,18 @@ svg {{ width: 100%; height: auto }}
 
 
 def page(certificate: Certificate, verdict: Verdict) -> str:
-    """If the stored claim does not follow, the page says so, and shows the one that does."""
-    shown = verdict.fresh if verdict.faults else certificate
+    """A stored claim that does not follow, or cannot be checked, gives way to the one worked out afresh."""
+    shown = fresh = verdict.fresh
+    if not (verdict.faults or verdict.earlier_model):  # a verdict vouches for neither notes nor importance
+        shown = replace(certificate, notes=fresh.notes, importance=fresh.importance)
+    only_stored = [each for each in certificate.notes if each not in fresh.notes]
     goal = {"max": "highest", "min": "lowest"}.get(shown.mode or "")
     title = escape(f"Search for the {goal} {shown.metric}" if goal and shown.metric else "Certificate")
     with plots.style(), one_thread():
-        body = "\n".join([_refusal(verdict), notebook_card(shown, remarks(shown)), *_sections(verdict)])
+        parts = [_refusal(verdict), notebook_card(shown, remarks(shown)), *_sections(verdict)]
+    if only_stored:
+        parts.append(f"<p>The file also has these notes, which were not checked:</p>{_list(only_stored)}")
+    body = "\n".join(parts)
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
@@ -64,12 +71,17 @@ def page(certificate: Certificate, verdict: Verdict) -> str:
 
 
 def _refusal(verdict: Verdict) -> str:
-    if not verdict.faults:
-        return ""
-    return (
-        '<div class="refused"><strong>The claim in the file does not follow from its results.</strong> '
-        f"This page shows what does.{_list(verdict.faults)}</div>"
-    )
+    if verdict.faults:
+        return (
+            '<div class="refused"><strong>The claim in the file does not follow from its results.</strong> '
+            f"This page shows what does.{_list(verdict.faults)}</div>"
+        )
+    if verdict.earlier_model:
+        return (
+            '<div class="refused"><strong>The claim in the file cannot be checked,</strong> because another '
+            "version of the model made it. This page shows what this version makes of the same results.</div>"
+        )
+    return ""
 
 
 def _sections(verdict: Verdict) -> Iterator[str]:

@@ -21,6 +21,7 @@ from cgp_ray.certificate.certificate import Certificate
 from cgp_ray.certificate.report.views import Landscape
 from cgp_ray.certificate.words.notes import show
 from cgp_ray.record.record import Record
+from cgp_ray.space.digits import digits
 from cgp_ray.space.parameters import Choice, Stepped
 from cgp_ray.space.search_space import SearchSpace
 from searchers.claim import Claim
@@ -283,7 +284,7 @@ def _ticks(axis: Axis, space: SearchSpace, k: int, room: int) -> None:
     wanted = wanted if len(wanted) > 1 else [low, high]
     if isinstance(parameter, Stepped):
         wanted = [round(each / parameter.step) * parameter.step for each in wanted]
-    ticks = {parameter.position(each): f"{each:.6g}" for each in wanted}
+    ticks = {parameter.position(each): f"{each:.{digits(each, high - low)}g}" for each in wanted}
     axis.set_ticks(list(ticks), list(ticks.values()))
 
 

@@ -14,6 +14,7 @@ from cgp_ray.certificate.words.notes import extent, show
 from cgp_ray.certificate.words.summary import UNUSED
 from cgp_ray.certificate.workings import Workings
 from cgp_ray.record.record import Record
+from cgp_ray.space.digits import digits
 from cgp_ray.space.narrowing import ranges
 from cgp_ray.space.parameters import Choice
 from cgp_ray.space.search_space import SearchSpace
@@ -68,16 +69,17 @@ def leading(certificate: Certificate, workings: Workings) -> str:
     bounds = certifier.bounds(ESTIMATED if claim.basis == MODEL else certifier.footing(claim.basis))
     order = np.lexsort((-evidence.mean, -bounds.lower, np.arange(evidence.rows) != claim.row))
     order = order[evidence.count[order] > 0][:_ROWS]
-    rows = []
+    rows, spread = [], float(np.ptp(evidence.mean[order]))
     for row, margin in zip(order, claim.margin(evidence.points[order]), strict=True):
         low, high = sorted((sign * bounds.lower[row], sign * bounds.upper[row]))
         bounded = math.isfinite(high - low) and not certifier.contradiction(certifier.footing(claim.basis))
         status = "recommended" if row == claim.row else "in play" if margin >= 0 else "ruled out"
         if claim.region is not None and not inside(claim.region, evidence.points[[row]])[0]:
             status = "outside the region"
+        form = f".{digits(evidence.mean[row], high - low, spread, least=5)}g"
         figures = [
-            f"{sign * evidence.mean[row] + 0.0:.5g}",
-            f"{low:.5g} to {high:.5g}" if bounded else "none",
+            f"{sign * evidence.mean[row] + 0.0:{form}}",
+            f"{low:{form}} to {high:{form}}" if bounded else "none",
         ]
         rows.append(
             [status, *figures, str(evidence.count[row]), *_config(certificate, space, evidence.points[row])]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from cgp_ray.record.record import Problem
+from cgp_ray.space.digits import span
 from cgp_ray.space.lookalikes import Lookalike
 from cgp_ray.space.parameters import NORMAL_REACH, Choice
 from cgp_ray.space.paths import name, where
@@ -163,7 +164,9 @@ def extent(kept: tuple[float, float] | list[Any]) -> str:
     """A range of numbers, or a list of options."""
     if isinstance(kept, list):
         return " or ".join(map(show, kept))
-    return show(kept[0]) if kept[0] == kept[1] else f"{show(kept[0])} to {show(kept[1])}"
+    if kept[0] == kept[1]:
+        return show(kept[0])
+    return span(*kept) if isinstance(kept[0], float) else f"{show(kept[0])} to {show(kept[1])}"
 
 
 def parameters(space: SearchSpace, point: Array) -> str:

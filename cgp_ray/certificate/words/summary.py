@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from cgp_ray.certificate.figures import Figures
 from cgp_ray.certificate.words.notes import extent, show
 from cgp_ray.record import target
+from cgp_ray.space.digits import digits
 from cgp_ray.space.search_space import leaves, name
 from searchers.claim import ESTIMATED, LOCAL, MODEL, PROVEN
 
@@ -65,8 +66,9 @@ def facts(c: Figures) -> list[tuple[str, str]]:
     else:
         entries = ", ".join(f"{name(path)}={show(value)}" for path, value in leaves(c.best_config))
         low, high = c.interval
-        bounds = f", between {low:.6g} and {high:.6g}" if math.isfinite(high - low) else ""
-        found = [(best, entries), (str(c.metric), f"about {c.estimate:.6g}{bounds}")]
+        form = f".{digits(c.estimate, high - low, c.gap)}g"
+        bounds = f", between {low:{form}} and {high:{form}}" if math.isfinite(high - low) else ""
+        found = [(best, entries), (str(c.metric), f"about {c.estimate:{form}}{bounds}")]
     goal = "" if c.epsilon is None else f" (target {c.epsilon:g})"
     scope = ", to the best in the region; elsewhere may be far better" if local else ""
     found.append((gap_name(c), f"{c.gap:.4g}{goal}{scope}"))

@@ -1,25 +1,39 @@
-# Every target does its own set-up, in .venv.
+# Every target does its own set-up, in .venv or .venv-lowest.
 PYTHON ?= python3
+# The oldest Python that pyproject.toml allows, if it is on PATH or in pyenv. Old NumPy has no build for a new one.
+OLDEST = $(shell sed -n 's/^requires-python = ">=\(.*\)"/\1/p' pyproject.toml)
+OLDEST_PYTHON ?= $(shell PYENV_VERSION=$(OLDEST) python$(OLDEST) -c 'import sys; print(sys.executable)' || echo $(PYTHON))
 BIN := .venv/bin
+LOWEST := .venv-lowest
 # Compiling every module of every package would take longer than compiling those that get imported.
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+# Python must then be let keep the bytecode, or each Ray worker compiles Ray and pandas again.
+INSTALL := -m pip install --quiet --disable-pip-version-check --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 # A file's tests share a Ray, so they stay in one process. JOBS=0 runs everything in one.
 JOBS ?= 2
-PYTEST := $(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile
+PYTEST := -m pytest --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder --durations 20
+# The lowest versions come without PyTorch or the examples' packages, and NumPy 1 opens no pickle of NumPy 2.
+NOT_ON_LOWEST = tests/benchmarks tests/project/test_examples.py $(shell grep -rlE --include='*.py' '^ *import torch' tests) \
+	tests/releases/test_old_names.py tests/releases/test_pickles.py
 # With these, and that file in a scratch home, a local Ray makes no call beyond this machine.
 LOOPBACK := RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=0 RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=off
 
-.PHONY: demo test test-quick lint
+.PHONY: demo test test-quick test-lowest lint
 
 demo: .venv/.demo
 	home=$$(mktemp -d) && trap 'rm -rf "$$home"' EXIT && echo '{}' > "$$home/ray_bootstrap_config.yaml" && \
 	HOME="$$home" $(LOOPBACK) $(BIN)/python examples/svm_digits.py
 
 test: .venv/.installed
-	$(PYTEST)
+	$(BIN)/python $(PYTEST)
 
 test-quick: .venv/.installed
-	$(PYTEST) -m "not ray"
+	$(BIN)/python $(PYTEST) -m "not ray"
+
+# The second run is for the floors that an installer may leave beside the newest NumPy.
+test-lowest: $(LOWEST)/.installed .venv/.installed
+	$(LOWEST)/bin/python $(PYTEST) -m "not ray" $(addprefix --ignore=,$(NOT_ON_LOWEST))
+	PYTHONPATH=$(LOWEST)/beside-newest $(BIN)/python -m pytest tests/project/test_dependencies.py
 
 lint: .venv/.installed
 	$(BIN)/ruff check .
@@ -31,9 +45,17 @@ lint: .venv/.installed
 	$(PYTHON) -m venv .venv
 
 .venv/.demo: pyproject.toml | .venv/pyvenv.cfg
-	$(INSTALL) -e . scikit-learn
+	$(BIN)/python $(INSTALL) -e . scikit-learn
 	touch $@
 
 .venv/.installed: pyproject.toml constraints-dev.txt | .venv/pyvenv.cfg
-	$(INSTALL) -c constraints-dev.txt -e ".[dev,examples,report,bench]"
+	$(BIN)/python $(INSTALL) -c constraints-dev.txt -e ".[dev,examples,report,bench]"
+	touch $@
+
+$(LOWEST)/.installed: pyproject.toml .ci/floors.py
+	$(OLDEST_PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python $(INSTALL) packaging tomli
+	$(LOWEST)/bin/python .ci/floors.py > $(LOWEST)/floors.txt
+	$(LOWEST)/bin/python $(INSTALL) -c $(LOWEST)/floors.txt -e ".[dev,report]" scikit-learn optuna
+	$(LOWEST)/bin/python $(INSTALL) -c $(LOWEST)/floors.txt --no-deps --target $(LOWEST)/beside-newest cma threadpoolctl
 	touch $@

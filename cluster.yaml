@@ -2,7 +2,7 @@
 # It passes Ray's schema, but has never been launched. It holds no secret: credentials come from your
 # environment, and the nodes use the instance role that the launcher creates.
 cluster_name: cgp-ray
-auth_mode: token
+auth_mode: token  # the launcher knows this key from Ray 2.61
 
 max_workers: 10  # with the instance types below, this caps the bill
 upscaling_speed: 2.0

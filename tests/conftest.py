@@ -24,6 +24,8 @@ os.environ.update(
     OPENBLAS_NUM_THREADS="1",
 )
 os.environ.pop("RAY_ADDRESS", None)
+# Every Ray worker is a new process. Without cached bytecode, each takes twice as long to start.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, suppress_health_check=[HealthCheck.too_slow]
@@ -36,6 +38,9 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "local_ray" in item.fixturenames or item.path.parent.name == "on_ray":
             item.add_marker(pytest.mark.ray)
+    # Files that start a Ray take longest. With those first, the short ones even out the processes' loads.
+    slow = {item.path for item in items if item.get_closest_marker("ray")}
+    items.sort(key=lambda item: item.path not in slow)
 
 
 @pytest.fixture(autouse=True)

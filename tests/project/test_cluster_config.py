@@ -15,7 +15,9 @@ from unittest.mock import MagicMock
 
 import jsonschema
 import pytest
+import ray
 import yaml
+from packaging.version import Version
 from ray.autoscaler._private.util import hash_runtime_conf, prepare_config, validate_config
 
 from cgp_ray import __version__
@@ -34,6 +36,9 @@ def config(monkeypatch):
     return prepare_config(yaml.safe_load(TEXT))
 
 
+@pytest.mark.skipif(
+    Version(ray.__version__) < Version("2.61"), reason="the file needs a launcher with auth_mode"
+)
 def test_passes_rays_schema_which_refuses_a_misspelt_key(config):
     validate_config(config)
     config["available_node_types"]["cpu"]["max_worker"] = 3

@@ -17,7 +17,8 @@ SPACE = {"x": tune.uniform(0, 1)}
 
 
 def objective():
-    return lambda config: {"score": config["seed"]}  # which tells the trials apart
+    """Its result tells the trials apart. It takes the whole Ray, so that they all run on one actor."""
+    return tune.with_resources(lambda config: {"score": config["seed"]}, {"cpu": 4})
 
 
 class Keeper(tune.Callback):

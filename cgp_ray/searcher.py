@@ -6,6 +6,7 @@ import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ParamSpec
 
+from ray.tune import ExperimentAnalysis, ResultGrid
 from ray.tune.search import ConcurrencyLimiter, Repeater, Searcher
 
 from cgp_ray import tune_internals
@@ -203,8 +204,8 @@ class CGPSearcher(Searcher):
         self._failed_resume = None
         self._running()
 
-    def restore_from_dir(self, checkpoint_dir: PathLike) -> None:
-        """Load the newest state in an experiment's folder, which may be a URI."""
+    def restore_from_dir(self, checkpoint_dir: PathLike | ResultGrid | ExperimentAnalysis) -> None:
+        """Load the newest state of an experiment: from its folder, which may be a URI, or its results."""
         run = TuneRun.of(self)
         try:
             if run:

@@ -51,7 +51,7 @@ def best_result(record: Record, row: int, results: Any) -> Result:
 
 def _is_at(record: Record, row: int, result: Result) -> bool:
     try:
-        point = record.problem.space.point(result.config or {})
+        point = record.problem.space.point(result.config or {}, near=record.points[row])
     except (KeyError, ValueError):
         return False
     return bool(np.allclose(point, record.points[row], rtol=0, atol=1e-9))

@@ -194,8 +194,8 @@ def _overstated_labels(record: Record, basis: str) -> Iterator[str]:
             why = None
         elif bool(fresh.provenance.foreign) != bool(stored.provenance.foreign):
             why = f"is {'' if fresh.provenance.foreign else 'not '}of another objective"
-        elif (doubt := trials.reason(fresh.provenance, exact=exact)) is not None:
-            why = f"is one of those that {trials.described(doubt)}"
+        elif (cause := trials.reason(fresh.provenance, exact=exact)) is not None:
+            why = f"is one of those that {trials.described(cause)}"
         else:
             why = "was rounded more" if fresh.provenance.precision > stored.provenance.precision else None
         found += [f"Trial {number} {why}."] if why else []

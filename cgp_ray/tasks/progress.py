@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 import time
 
+from cgp_ray.space.digits import digits
 from cgp_ray.study.study import Study
 from cgp_ray.tasks.pool import Pool
 
@@ -56,7 +57,9 @@ class Progress:
         if pool.retries:
             parts.append(f"{pool.retries} retried")
         if certificate.estimate is not None:
-            parts.append(f"best about {certificate.estimate:.6g}")
+            parts.append(
+                f"best about {certificate.estimate:.{digits(certificate.estimate, certificate.gap)}g}"
+            )
         _print(", ".join([*parts, f"gap {certificate.gap:.4g} ({certificate.basis})"]))
         self._ended, self._shown_at = 0, now
         self._pause = max(_EVERY_S, (time.monotonic() - now) / _SHARE)

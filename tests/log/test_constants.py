@@ -41,8 +41,7 @@ def cycle(value):
 
 
 def tensor(value):
-    import torch
-
+    torch = pytest.importorskip("torch")
     return torch.tensor(with_one(value), dtype=torch.bfloat16)
 
 

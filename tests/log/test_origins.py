@@ -109,7 +109,7 @@ def test_rounding_does_not_refute_a_range():
 
 @pytest.mark.parametrize("kind", ["float16", "float32", "bfloat16", "item"])
 def test_rounding_neither_refutes_an_exact_slope_nor_prunes_the_optimum(kind):
-    import torch
+    torch = pytest.importorskip("torch")
 
     def rounded(value):
         if kind == "item":

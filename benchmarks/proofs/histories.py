@@ -325,7 +325,7 @@ class _History:
         selected = {arm for arm, cut, preempted in plans if cut or preempted}
         table = []
         for i, (arm, cut, preempted) in enumerate(plans):
-            run = _Run(f"{self.ids}-{i}", arm, terms, redrawn=resumed or arm in selected)
+            run = _Run(f"{self.ids}-{i}", arm, terms, redrawn=resumed or (arm in selected and not cut))
             stop = terms.criteria if terms.limit != "trials" else {}
             config = {"arm": arm, **self._constants(terms)}
             trial = Trial("train", config=config, trial_id=run.trial_id, stub=True, stopping_criterion=stop)

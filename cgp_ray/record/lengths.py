@@ -128,8 +128,9 @@ class Lengths:
         if full is not None and clocks and not reports.meets(now.trials):
             if not reached:
                 return Length(CUT_OFF, LENGTH if resized and then.source == LIVE else None)
-            # A closing report may add one, unless the trial was complete without it under another length.
-            longer = (clocks[key] if then.full_length else _before_last(reports, key) for key in reached)
+            # A trainable may add a closing report, unless it was complete without that under another length.
+            closes = entry.end in (RETURNED, TOLD) and not then.full_length
+            longer = (_before_last(reports, key) if closes else clocks[key] for key in reached)
             if resized and full > 1 and min(longer) > full:
                 return Length(changed=LENGTH)
         if entry.end == RETURNED or reports.meets(limits):

@@ -420,7 +420,7 @@ class Study:
         if outside:
             self._warn.once(f"Left out {len(outside)} trials that are outside the space: {outside[0]}.")
         if imported := [each.experiment for each in given if each.experiment.source == IMPORTED]:
-            self._warn.on_import(search, search.evidence.trials[count:], imported[0].metric)
+            self._warn.on_import(search, search.evidence.trials[count:], len(imported), imported[0].metric)
         self._warn.on_relabelled(search)
 
     def _is_running(

@@ -43,14 +43,14 @@ class Warnings:
         if fault:
             self.once(f"{what} is {fault}. It is not evidence.", f"fault {fault.partition(',')[0]}")
 
-    def on_import(self, search: Search, added: Sequence[Trial], metric: str) -> None:
-        """``added`` are the trials of one of Tune's tables."""
+    def on_import(self, search: Search, added: Sequence[Trial], count: int, metric: str) -> None:
+        """``added`` are those of ``count`` trials from Tune's tables that are new and in the space."""
         short = sum(each.outcome == CUT_OFF for each in added)
         if added and all(each.value is None for each in added):
             self.once(f"None of the {len(added)} trials ran to its end with a finite {metric!r}.")
         elif short and search.problem.settings.full_length is None:
             self.once(
-                f"{short} of the {len(added)} trials are shorter than the longest, and may have been stopped "
+                f"{short} of the {count} trials are shorter than the longest, and may have been stopped "
                 "from outside, so they count as cut off. If they are complete, use "
                 "CGPSearcher(full_length=1)."
             )

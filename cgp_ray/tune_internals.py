@@ -26,7 +26,7 @@ from ray.tune.stopper import MaximumIterationStopper
 from cgp_ray import tune_reports
 from cgp_ray.record.log import INTERRUPTED, PLATEAU, RETURNED, STOPPED
 from cgp_ray.record.reports import ITERATION
-from cgp_ray.space.placeholders import OBJECT
+from cgp_ray.space.placeholders import FUNCTION, OBJECT
 from cgp_ray.storage import places, torn
 from cgp_ray.study.metrics import meets
 from cgp_ray.study.recorder import TuneTrial
@@ -103,7 +103,12 @@ class TuneRun:
         if not (hasattr(runner, "_stopper") and hasattr(runner, "_scheduler_alg")):
             return STOPPED
         trial = next((each for each in runner.get_live_trials() if each.trial_id == trial_id), None)
-        if trial and meets(trial.last_result, trial.stopping_criterion or {}):
+        own = (
+            {key: at for key, at in (trial.stopping_criterion or {}).items() if key != "done"}
+            if trial
+            else {}
+        )
+        if trial and meets(trial.last_result, own):
             return STOPPED  # after a resume, that may not be a criterion of this run
         kinds = {type(each) for each in (runner._scheduler_alg, *_stoppers(runner._stopper))}
         names = {each.__name__ if each.__module__.startswith(("ray.", "cgp_ray.")) else "" for each in kinds}
@@ -135,7 +140,8 @@ class TuneRun:
         scheduler = self._names.get("scheduler")
         scheduler = getattr(scheduler, "_base_scheduler", scheduler)
         limits = [*self.spec.get("stop", {}).items()]
-        if most := getattr(scheduler, "_max_t", None) or getattr(scheduler, "_max_t_attr", None):
+        most = getattr(scheduler, "_max_t", None) or getattr(scheduler, "_max_t_attr", None)
+        if most and getattr(scheduler, "_stop_last_trials", True):
             limits.append((getattr(scheduler, "_time_attr", ITERATION), most))
         for stopper in _stoppers(self._names["experiments"][0].stopper):
             if isinstance(stopper, MaximumIterationStopper):
@@ -280,7 +286,9 @@ def objects_behind_placeholders() -> dict[str, Any]:
     """Without them ``best_config`` would hold placeholders, and a starting point could not name an object."""
     run = TuneRun.current()
     resolvers = run.placeholders() if run else []
-    return {each.hash: each.resolve() for each in resolvers if getattr(each, "TOKEN", "") == OBJECT}
+    tokens = [(getattr(each, "TOKEN", ""), each) for each in resolvers]
+    functions = {each.hash: getattr(each, "_fn", None) for token, each in tokens if token == FUNCTION}
+    return functions | {each.hash: each.resolve() for token, each in tokens if token == OBJECT}
 
 
 @dataclass(frozen=True)

@@ -101,7 +101,7 @@ def _loosened(control: str | None) -> Iterator[None]:
         why = None if known.unconfirmed == "rerun" else known.unconfirmed
         return label(outcome, value, dataclasses.replace(known, origin=origin, unconfirmed=why))
 
-    patches = {
+    patches: dict[str, Any] = {
         "stopped trials": mock.patch.object(lengths.Lengths, "judge", complete),
         "constants": mock.patch.object(
             objective, "are_same", lambda a, b: a.split(" sha")[0] == b.split(" sha")[0]
@@ -335,7 +335,7 @@ class _History:
                 stopped = run.epoch == (cut or terms.length) and bool(cut or terms.limit) and not killed
                 trial.update_last_result(report | {"done": stopped})
             trial.run_metadata.last_result["done"] = not killed
-            trial.run_metadata.error_filename = "error.txt" if preempted else None
+            vars(trial.run_metadata)["error_filename"] = "error.txt" if preempted else None
             trial.status, trial.storage = Trial.TERMINATED, storage  # type: ignore[assignment]
             table.append(trial)
         return table

@@ -15,6 +15,9 @@ from cgp_ray.certificate.words.summary import UNUSED
 from cgp_ray.certificate.workings import MODEL_VERSION, Workings, claim_of
 from cgp_ray.record import target
 from cgp_ray.record.record import Record
+from cgp_ray.record.settings import OF_A_RESULT
+from cgp_ray.space import fingerprints
+from cgp_ray.space.fingerprints import MISSING
 from cgp_ray.space.parameters import Choice
 from cgp_ray.space.values import to_json
 from searchers.certifier import Certifier
@@ -76,7 +79,11 @@ def verify(stored: Certificate) -> Verdict:
             certifier = workings.record.certifier()
             claim = _best_case(certifier, workings)
             fresh = certify(workings.record, certifier, claim)
-        faults = [*_misplaced_values(workings.record), *_overstated_labels(workings.record, stored.basis)]
+        faults = [
+            *_misplaced_values(workings.record),
+            *_unlike_the_log(workings.record),
+            *_overstated_labels(workings.record, stored.basis),
+        ]
         if earlier:
             faults += _best_config(stored, workings)
         elif workings.row != claim.row:
@@ -174,6 +181,18 @@ def _misplaced_values(record: Record) -> Iterator[str]:
                 belongs = False
             if not belongs:
                 yield f"The space gives {key} the value {value!r} at {position!r}, where it does not belong."
+
+
+def _unlike_the_log(record: Record) -> Iterator[str]:
+    """The claim is about the record's metric, settings and space, and the labels about the log's."""
+    problem, now = record.problem, record.log.present
+    stated = {"metric": problem.metric} | {key: getattr(problem.settings, key) for key in OF_A_RESULT}
+    for key in (key for key, each in stated.items() if each != getattr(now, key)):
+        yield f"{key} is {stated[key]!r}, but the log's last experiment has {getattr(now, key)!r}."
+    constants = fingerprints.of_space(problem.space, now.constants, {})
+    for key in sorted({*constants, *now.constants}):
+        if fingerprints.are_same(*(each.get(key, MISSING) for each in (constants, now.constants))) is False:
+            yield f"The constant {key!r} of the space is not that of the log's last experiment."
 
 
 def _overstated_labels(record: Record, basis: str) -> Iterator[str]:

@@ -34,7 +34,7 @@ def upgrade_pickle(pickled: Document) -> Document:
     named = [key for key, each in setup["arguments"].items() if each != getattr(Settings, key)]
     declared = {} if criteria is None else {"criteria": {k: v for k, v in criteria.items() if k != "done"}}
     return pickled | {
-        "setup": setup | {"named": named, "declared": declared},
+        "setup": setup | {"named": named, "declared": declared, "functions": {}},
         "points": [logs.upgrade_given(each) for each in points],
         "state": upgrade_state(pickled["state"], version),
     }

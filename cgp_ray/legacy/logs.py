@@ -9,8 +9,20 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from cgp_ray.record.log import IMPORTED, LIVE, PLATEAU, POINTS, RETURNED, STOPPED, TOLD, Entry, Experiment
+from cgp_ray.record.log import (
+    IMPORTED,
+    LIVE,
+    PLATEAU,
+    POINTS,
+    RETURNED,
+    STOPPED,
+    TOLD,
+    Criteria,
+    Entry,
+    Experiment,
+)
 from cgp_ray.record.reports import ITERATION, Reports
+from cgp_ray.record.settings import OF_A_RESULT
 from cgp_ray.space import fingerprints, values
 from cgp_ray.space.search_space import SearchSpace
 
@@ -26,19 +38,20 @@ def with_log(
     now = Experiment(
         LIVE,
         record["metric"],
-        constants=fingerprints.of_space(SearchSpace.from_json(record["space"]), {}),
+        constants=fingerprints.of_space(SearchSpace.from_json(record["space"]), {}, {}),
         criteria=known["tunes"] and {key: each for key, each in known["tunes"].items() if key != "done"},
         trials=known["stoppers"],
         time_attr=clock,
         unit=None if clock == ITERATION else clock,
-        **{key: settings[key] for key in ("full_length", "score", "seed_key")},
+        **{key: settings[key] for key in OF_A_RESULT},
     )
+    goals = _goals_of(record["trials"]) if lengths else {}  # a certificate does not say what is declared now
     curves = {each["trial"]: each for each in record.get("curves", [])}
     sign, found = 1.0 if record["mode"] == "max" else -1.0, []
     for number, trial in enumerate(record["trials"]):
         progress = known["running"].get(ids.get(number)) if trial["ended"] is None else None
         entry = _entry(trial | _so_far(progress, now), now, curves.get(number), sign)
-        entry.id, experiment = ids.get(number), now.to_json() | _source(trial, now, entry)
+        entry.id, experiment = ids.get(number), now.to_json() | _source(trial, now, entry, goals)
         if entry.reports.reached(ITERATION) is not None:
             _note_length(entry, trial, now, known, is_state=lengths is not None)
         found.append((trial, entry, experiment))
@@ -69,7 +82,7 @@ def upgrade_given(data: Document) -> Document:
     experiment = Experiment(POINTS, "value")
     entry = _entry(fields, experiment, None, 1.0)
     entry.id = fields["trial_id"]
-    source = _source(fields | {"origin": "given"}, experiment, entry)
+    source = _source(fields | {"origin": "given"}, experiment, entry, _goals_of([fields]))
     return given | {"trial": entry.to_json(), "experiment": experiment.to_json() | source}
 
 
@@ -122,25 +135,45 @@ def _entry(trial: Document, now: Experiment, curve: Document | None, sign: float
     return Entry(0, None, None, end, reports, trial.get("origin") == "rerun", changed, role)
 
 
-def _source(trial: Document, now: Experiment, entry: Entry) -> Document:
+def _source(trial: Document, now: Experiment, entry: Entry, goals: Criteria) -> Document:
     """How the trial's experiment differs from the present one."""
     found: Document = {"related": trial["foreign"]} if trial.get("foreign") else {}
     if trial.get("origin") != "given":
         return found
-    if entry.id is None and not trial.get("capped"):
+    if entry.id is None and trial.get("length") is None:
         return found | {"source": POINTS}
-    if goal := trial.get("goal"):
-        key, _, bound = goal.rpartition(" >= ")
-        found["criteria"] = (now.criteria or {}) | {key: float(bound)}
-        _mark_as_met(entry, {key: float(bound)})
+    if goals:
+        found["criteria"] = (now.criteria or {}) | goals
+        if own := _goals_of([trial]):
+            _mark_as_met(entry, own)
     return found | {"source": IMPORTED}
+
+
+def _goals_of(trials: list[Document]) -> Criteria:
+    """The criteria, other than the length, that ended imported trials."""
+    met = (each["goal"].rpartition(" >= ") for each in trials if each.get("goal"))
+    return {key: float(bound) for key, _, bound in met}
 
 
 def _note_length(entry: Entry, trial: Document, now: Experiment, known: Document, *, is_state: bool) -> None:
     reports, length = entry.reports, entry.reports.reached(ITERATION) or 0.0
     if trial.get("origin") != "given":
         reports.marks[ITERATION] = min(length, known["longest"]) or None, length
-    if not is_state or trial["outcome"] != "ok" or trial.get("foreign"):
+    if trial["outcome"] != "ok" or trial.get("foreign"):
+        return
+    short = isinstance(now.full_length, int) and length < now.full_length and trial.get("origin") != "given"
+    if short and now.unit and not trial.get("capped"):  # so it was complete by the scheduler's clock
+        times, full = (
+            [each for each in reports.column(now.unit) if each is not None],
+            float(now.full_length or 0),
+        )
+        if times[-2:-1] >= [
+            full
+        ]:  # which was there before its last report, so full_length is not in that unit
+            entry.end = STOPPED
+            return
+        reports.marks[now.unit] = reports.marks.get(now.unit, (None,))[0], max([*times, full])
+    if not is_state:
         return
     goals = {key: each for key, each in now.limits.items() if key != ITERATION}
     if trial.get("capped") or entry.id in known["stopped"]:
@@ -149,12 +182,11 @@ def _note_length(entry: Entry, trial: Document, now: Experiment, known: Document
         entry.end = PLATEAU
     elif goals and trial.get("origin") != "given":
         _mark_as_met(entry, goals)
-    elif isinstance(now.full_length, int) and length < now.full_length and now.unit not in reports.columns:
-        # It was complete by the scheduler's clock, and no curve of one report was kept.
+    elif short and not now.unit:  # no curve of one report was kept, nor the name of its clock
         del reports.columns[ITERATION], reports.marks[ITERATION]
 
 
-def _mark_as_met(entry: Entry, goals: dict[str, float]) -> None:
+def _mark_as_met(entry: Entry, goals: Criteria) -> None:
     """So that it is complete under these criteria, and under no others."""
     entry.end = STOPPED
     entry.reports.marks |= {key: (math.nextafter(bound, -math.inf), bound) for key, bound in goals.items()}

@@ -30,6 +30,8 @@ from searchers.space import Array
 # Further reasons for a result to be unconfirmed. ``RERUN`` is one too.
 CONSTANTS, SPLIT, OTHER_LENGTH = "constants", "split", "other_length"
 
+_Key = tuple[str | None, int | None]  # the name of an experiment, and a row
+
 
 @dataclass(frozen=True)
 class Label:
@@ -58,8 +60,8 @@ class Labels:
         self._results: dict[int, Result] = {}
         self._provisional: set[int] = set()
         self._own_trials = 0
-        self._tables: dict[tuple[str | None, int | None], int] = {}
-        self._split: set[tuple[str | None, int | None]] = set()
+        self._tables: dict[_Key, set[int]] = {}
+        self._must_be_whole: set[_Key] = set()
         self._outside = 0
         self.of: list[Label] = []
         self.update()
@@ -80,8 +82,8 @@ class Labels:
             self._alike[index] = self._objectives[-1][0] is None
         news = [self._lengths.see(each, has_result=False) for each in log.outside[self._outside :]]
         self._outside, fresh = len(log.outside), range(known, len(log.trials))
-        news += [(False, self._place(log.trials[number])) for number in fresh]
         news += [self._see(number) for number in (*numbers, *fresh)]
+        news += [(False, self._place(number)) for number in fresh]
         for number in numbers:
             self.of[number] = self._label(number)
         again = self._provisional.copy() if any(each[0] for each in news) else set()
@@ -101,22 +103,26 @@ class Labels:
         has_result = number in self._results and self._results[number].outcome == OK
         return self._lengths.see(entry, has_result=has_result)
 
-    def _place(self, entry: Entry) -> bool:
+    def _place(self, number: int) -> bool:
         """Note which table a new entry is in. True if that shows its config's trials to be split.
 
         A table is all that is given between two own trials. It may hold the best of a config's results alone
         if the rest of its experiment, or a trial that gave no value, comes in another.
         """
+        entry = self._log.trials[number]
         then = self._log.experiments[entry.experiment]
         if then.source == LIVE:
             self._own_trials += 1
             return False
         key = (then.name, entry.row)
-        if self._tables.setdefault(key, self._own_trials) == self._own_trials or key in self._split:
-            return False
-        if then.source == IMPORTED or entry.end in WITHOUT_RESULT:
-            self._split.add(key)
-        return key in self._split
+        was_split = self._is_split(key)
+        self._tables.setdefault(key, set()).add(self._own_trials)
+        if then.source == IMPORTED or number not in self._results or self._results[number].outcome != OK:
+            self._must_be_whole.add(key)
+        return self._is_split(key) != was_split
+
+    def _is_split(self, key: _Key) -> bool:
+        return key in self._must_be_whole and len(self._tables[key]) > 1
 
     def _label(self, number: int) -> Label:
         entry, settings = self._log.trials[number], self._problem.settings
@@ -138,7 +144,7 @@ class Labels:
         changed = length.changed or (result.outcome == CUT_OFF and self._lengths.is_stale(entry) and LENGTH)
         unconfirmed = length.unconfirmed or result.unconfirmed or (None if known else CONSTANTS)
         if origin == GIVEN and settings.noise != 0:  # an exact result cannot be a lucky draw
-            split = (then.name, entry.row) in self._split
+            split = self._is_split((then.name, entry.row))
             unconfirmed = unconfirmed or (RERUN if entry.rerun or then.resumed else SPLIT if split else None)
         if foreign:
             unconfirmed = None

@@ -56,7 +56,7 @@ class Lengths:
     What it keeps of the others are maxima, minima and sets, so the order of the calls cannot matter.
 
     Attributes:
-        limits: the present criteria. Before any are declared, those that all the trials ran under.
+        limits: the present criteria. Before any are declared, those that all imported trials ran under.
         outgrown: the experiments whose results were all of one length, which a later one went beyond.
         restarts: whether the scheduler's clock starts again within a trial, as at each fold.
     """
@@ -65,9 +65,12 @@ class Lengths:
         """``alike`` says of each experiment whether it has the present constants."""
         self._log, self._alike = log, alike
         self._declared = log.present.criteria is not None or bool(log.present.trials)
-        self.limits: Criteria | None = log.present.limits if self._declared else None
+        self.limits = log.present.limits
         self.outgrown: set[int | None] = set()  # ``None`` stands for all that were imported
         self.restarts = False
+        self._imported_limits: Criteria | None = None
+        self._own_furthest = 0.0
+        self._ignored: set[tuple[int, str]] = set()  # by experiment, the criteria that did not stop a trial
         self._passed: dict[tuple[Hashable, str], float] = {}
         self._ended_at: set[tuple[Hashable, float]] = set()
         self._furthest: dict[int | None, float] = {}
@@ -80,12 +83,14 @@ class Lengths:
             Whether provisional judgements may have changed, and whether any other may have.
         """
         then, reports = self._log.experiments[entry.experiment], entry.reports
+        before, news = (self.limits, self.outgrown, self.restarts, len(self._ignored)), False
+        self._ignored.update(
+            (entry.experiment, k) for k, at in then.limits.items() if reports.passed(k) >= at
+        )
         if (length := reports.reached(ITERATION)) is None:
-            return False, False
-        before, news = (self.limits, self.outgrown, self.restarts), False
+            return False, before[-1] != len(self._ignored)
         if not self._declared and entry.row is not None:
-            ours = then.limits if self.limits is None else self.limits
-            self.limits = {key: max(ours[key], each) for key, each in then.limits.items() if key in ours}
+            self._infer_limits(entry, max(length, reports.passed(ITERATION)))
         groups = [self._group(entry), *([_frozen(then.limits)] if self._alike[entry.experiment] else [])]
         for clock in {ITERATION, self._log.present.unit or ITERATION, then.unit or ITERATION}:
             for group in groups:
@@ -97,7 +102,7 @@ class Lengths:
         self.restarts = self.restarts or (then.source == LIVE and reports.starts_again(then.time_attr))
         if self._alike[entry.experiment]:
             self._note_length(entry, length, complete=has_result and entry.end in (RETURNED, TOLD))
-        return news, before != (self.limits, self.outgrown, self.restarts)
+        return news, before != (self.limits, self.outgrown, self.restarts, len(self._ignored))
 
     def judge(self, entry: Entry, full: float | None) -> Length:
         """``full`` is the trial's ``full_length``, if there is one."""
@@ -107,7 +112,7 @@ class Lengths:
 
     def _declared_length(self, entry: Entry, full: float | None) -> Length:
         then, now, reports = self._log.experiments[entry.experiment], self._log.present, entry.reports
-        limits = self.limits or {}
+        limits = self._limits_for(entry)
         resized = now.full_length not in (None, then.full_length)
         units = (ITERATION, now.unit or then.unit or ITERATION)
         clocks = {key: at for key in units if (at := reports.reached(key)) is not None}
@@ -125,7 +130,7 @@ class Lengths:
         if any(_before_last(reports, key) >= bound for key, bound in new.items()):
             return Length(changed=LENGTH if ITERATION in new else LIMITS)
         reached = [key for key, at in clocks.items() if full is not None and at >= full]
-        if full is not None and clocks and not reports.meets(now.trials):
+        if full is not None and clocks and not self._meets(entry, now.trials):
             if not reached:
                 return Length(CUT_OFF, LENGTH if resized and then.source == LIVE else None)
             # A trainable may add a closing report, unless it was complete without that under another length.
@@ -133,9 +138,9 @@ class Lengths:
             longer = (_before_last(reports, key) if closes else clocks[key] for key in reached)
             if resized and full > 1 and min(longer) > full:
                 return Length(changed=LENGTH)
-        if entry.end == RETURNED or reports.meets(limits):
+        if entry.end == RETURNED or self._meets(entry, limits):
             return complete
-        met = [key for key, bound in then.limits.items() if reports.meets({key: bound})]
+        met = [key for key, bound in then.limits.items() if self._meets(entry, {key: bound})]
         if any(key in limits for key in met):
             return Length(CUT_OFF if then.source == LIVE else None, LENGTH if ITERATION in met else LIMITS)
         # ``full_length`` may be in either of two units. A clock that lags the count of reports has several
@@ -154,12 +159,16 @@ class Lengths:
         then, now = self._log.experiments[entry.experiment], self._log.present
         resized = now.full_length not in (None, then.full_length)
         return then.source == LIVE and (
-            resized or then.limits != (self.limits or {}) or entry.experiment in self.outgrown
+            resized or then.limits != self._limits_for(entry) or entry.experiment in self.outgrown
         )
 
     def _undeclared(self, entry: Entry, reached: list[str], complete: Length) -> Length:
         """A trial that no declaration shows to be complete. The clocks ``reached`` are at full_length."""
-        then, reports, limits = self._log.experiments[entry.experiment], entry.reports, self.limits or {}
+        then, reports, limits = (
+            self._log.experiments[entry.experiment],
+            entry.reports,
+            self._limits_for(entry),
+        )
         killed = then.source == IMPORTED and entry.end == INTERRUPTED
         if self._is_outrun(entry, reached[0] if len(reached) == 1 else ITERATION):
             return Length(ABANDONED if killed else CUT_OFF)
@@ -182,7 +191,7 @@ class Lengths:
         if (at := entry.reports.reached(clock)) is None:
             return False
         then = self._log.experiments[entry.experiment]
-        groups = (self._group(entry), _frozen(then.limits), _frozen(self.limits or {}))
+        groups = (self._group(entry), _frozen(then.limits), _frozen(self.limits))
         passed = max(self._passed.get((group, clock), -math.inf) for group in groups)
         return passed > at or passed == at > entry.reports.passed(clock)
 
@@ -191,10 +200,33 @@ class Lengths:
         then = self._log.experiments[entry.experiment]
         return entry.experiment if then.source == LIVE else (then.name,)
 
+    def _infer_limits(self, entry: Entry, furthest: float) -> None:
+        then = self._log.experiments[entry.experiment]
+        if then.source == LIVE:
+            self._own_furthest = max(self._own_furthest, furthest)
+        else:
+            ours = then.limits if self._imported_limits is None else self._imported_limits
+            self._imported_limits = {
+                key: max(ours[key], at) for key, at in then.limits.items() if key in ours
+            }
+        found = (self._imported_limits or {}).items()
+        self.limits = {key: at for key, at in found if key != ITERATION or at >= self._own_furthest}
+
+    def _limits_for(self, entry: Entry) -> Criteria:
+        """Those of imported trials say nothing of our own."""
+        own = self._log.experiments[entry.experiment].source == LIVE
+        return {} if own and not self._declared else self.limits
+
+    def _meets(self, entry: Entry, limits: Criteria) -> bool:
+        """A criterion that a trial of its experiment went past is not what ended this one."""
+        return entry.reports.meets(
+            {k: at for k, at in limits.items() if (entry.experiment, k) not in self._ignored}
+        )
+
     def _note_length(self, entry: Entry, length: float, *, complete: bool) -> None:
         key = entry.experiment if self._log.experiments[entry.experiment].source == LIVE else None
         before = self._furthest.get(key), self._complete.get(key)
-        self._furthest[key] = max(self._furthest.get(key, 0.0), length)
+        self._furthest[key] = max(self._furthest.get(key, 0.0), length, entry.reports.passed(ITERATION))
         if complete:
             self._complete[key] = _pooled(self._complete.get(key), (length, length, 1))
         if before != (self._furthest[key], self._complete.get(key)):

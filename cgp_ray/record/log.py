@@ -51,6 +51,7 @@ class Experiment:
         criteria: Tune's ``stop={...}``, with the limits of its schedulers and stoppers; ``None`` before Tune
             has begun.
         trials: the criteria of ``CertificateStopper(trials=...)``.
+        score: ``None`` if its trials came with all their reports, and so suit any.
         time_attr: the clock by which its scheduler compares trials.
         unit: the clock of a ``CertificateScheduler``, which ``full_length`` may be in.
         resumed: whether an imported one was interrupted and taken up again.
@@ -65,7 +66,7 @@ class Experiment:
     criteria: Criteria | None = None
     trials: Criteria = field(default_factory=dict)
     full_length: int | str | None = None
-    score: str = "last"
+    score: str | None = None
     seed_key: str | None = None
     time_attr: str = ITERATION
     unit: str | None = None
@@ -74,9 +75,9 @@ class Experiment:
 
     @cached_property
     def limits(self) -> Criteria:
-        """All that stops a trial which has not been cut short."""
+        """All that stops a trial which has not been cut short. Tune marks every stopped trial "done"."""
         both = (self.criteria or {}, self.trials)
-        return {key: min(each.get(key, math.inf) for each in both) for key in both[0] | both[1]}
+        return {k: min(each.get(k, math.inf) for each in both) for k in both[0] | both[1] if k != "done"}
 
     def to_json(self) -> Document:
         usual = Experiment("", "")
@@ -86,7 +87,7 @@ class Experiment:
     def from_json(cls, data: Document, at: str) -> Experiment:
         raw = cls(**{each.name: data[each.name] for each in fields(cls) if each.name in data})
         one_of(f"{at}.source", raw.source, SOURCES)
-        one_of(f"{at}.score", raw.score, SCORES)
+        one_of(f"{at}.score", raw.score or SCORES[0], SCORES)
         words = [raw.metric, raw.time_attr, *raw.constants.values(), *(raw.extras or {}).values()]
         words += [each or "" for each in (raw.name, raw.seed_key, raw.unit, raw.related)]
         if not all(isinstance(each, str) for each in words):

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from cgp_ray.record.log import IMPORTED, LIVE, POINTS, Experiment, Log
+from cgp_ray.record.log import LIVE, POINTS, Experiment, Log
 from cgp_ray.space.fingerprints import MISSING, UNKNOWN, Fingerprints, are_same, fingerprint, is_plain
 from cgp_ray.space.paths import ABSENT, flattened, leaves, look_up, name, where
 from cgp_ray.space.search_space import SearchSpace
-from cgp_ray.space.values import nearly
+from cgp_ray.space.values import Opaque, nearly
 from searchers.space import Array
 
 _MOST_NAMED = 5
@@ -41,7 +41,7 @@ def differences(then: Experiment, now: Experiment, extras: Fingerprints | None) 
     keys = [key for key in {**before, **after} if key not in (then.seed_key, now.seed_key)]
     same = {key: are_same(before.get(key, MISSING), after.get(key, MISSING)) for key in keys}
     changed = [_in_words(key) for key in sorted(same) if same[key] is False]
-    settings = () if then.source == IMPORTED else ("seed_key", "score")  # its reports were read whole
+    settings = ("seed_key", "score") if then.score else ()
     changed += [key for key in settings if getattr(then, key) != getattr(now, key)]
     return changed, None not in same.values()
 
@@ -58,10 +58,21 @@ def constants_in(
             own |= {name(at): MISSING} if whole else {}
         elif not (found is leaf or (is_plain(leaf) and nearly(found, leaf))):
             theirs = fingerprint(found)
-            if (same := are_same(theirs, now.constants.get(name(at)) or fingerprint(leaf))) is not True:
-                own[name(at)] = theirs if same is False else UNKNOWN
+            same = {are_same(theirs, each) for each in _as_known(name(at), leaf, now)}
+            own |= {} if same == {True} else {name(at): theirs if same == {False} else UNKNOWN}
     own.pop(now.seed_key or "", None)
     return dict(sorted({**now.constants, **own}.items()))
+
+
+def _as_known(key: str, leaf: Any, now: Experiment) -> list[str]:
+    """What a constant may be. An option that a file only names is any that the log has by that name."""
+    if key in now.constants:
+        return [now.constants[key]]
+    ours = fingerprint(leaf)
+    named = isinstance(leaf, Opaque) and [
+        each for each in now.constants.values() if each.startswith(f"{ours} ")
+    ]
+    return named or [ours]
 
 
 def in_force(log: Log, index: int) -> Experiment:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 from cgp_ray.record.log import Entry
-from cgp_ray.record.reports import ITERATION, steps
+from cgp_ray.record.reports import ITERATION, Column, steps
 from searchers.evidence.trials import OK
 
 # Why a value may not be the result that a trial would have given.
@@ -20,6 +21,11 @@ class Result:
     outcome: str
     value: float | None = None
     unconfirmed: str | None = None
+
+
+def has_nan_between(column: Column) -> bool:
+    """Whether a number has followed a NaN."""
+    return any(a != a and b == b for a, b in pairwise(each for each in column if each is not None))
 
 
 def result_of(entry: Entry, metric: str, clock: str, sign: float, *, best: bool) -> Result:
@@ -39,8 +45,7 @@ def result_of(entry: Entry, metric: str, clock: str, sign: float, *, best: bool)
         return Result(OK, finite[last], LOST_REPORTS if reports.partial and column[-1] is None else None)
     # The trial ends in NaN. It has diverged, unless it reports that between evaluations and none was due.
     times = reports.column(ITERATION)
-    intervals, since = steps([times[i] for i in finite]), steps([times[last], times[standing[-1]]])
-    fills_in = any(i < last and i not in finite for i in standing)
-    if fills_in and intervals and since and since[0] < min(intervals):
+    intervals, since = steps([0.0, *(times[i] for i in finite)]), steps([times[last], times[standing[-1]]])
+    if has_nan_between(column) and since and since[0] < intervals[-1]:
         return Result(OK, finite[last], TRAILING_NAN)
     return Result("not_finite")

@@ -22,6 +22,7 @@ from searchers.variants import RULES, VARIANTS, default_basis
 
 Lipschitz = float | Mapping[str, Any] | Sequence[float] | None
 SCORES = ("last", "best")
+OF_A_RESULT = ("full_length", "score", "seed_key")  # the settings that say what a trial's result is
 
 
 def number(argument: str, value: Any, wanted: str, low: float = 0.0, high: float = math.inf) -> float:

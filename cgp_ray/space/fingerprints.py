@@ -7,35 +7,39 @@ the same when the object does not. An object that a file only names has no hash.
 from __future__ import annotations
 
 import copyreg
-import functools
 import hashlib
 import json
+import random
 import sys
+import uuid
 from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property, partial
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from cgp_ray.space.domains import is_sampled_later
+from cgp_ray.space.domains import is_domain, is_sampled_later
 from cgp_ray.space.parameters import Choice
 from cgp_ray.space.paths import Config, Path, is_within, leaves, name
-from cgp_ray.space.placeholders import OBJECT, is_placeholder
-from cgp_ray.space.search_space import SearchSpace
+from cgp_ray.space.placeholders import FUNCTION, OBJECT, is_placeholder
+from cgp_ray.space.search_space import SearchSpace, is_stand_in
 from cgp_ray.space.values import Opaque, is_number, label, to_json, unboxed
 
 Fingerprints = dict[str, str]
 
-UNKNOWN, MISSING, _SAMPLED = "unknown", "missing", "sample_from"
+UNKNOWN, MISSING = "unknown", "missing"
 _OBJECT, _HASH = "object ", " sha256:"
 _PLAIN = (type(None), bool, int, float, complex, str, bytes)
 _FETCH_S = 10.0
+_PROCESS = uuid.uuid4().hex
 
 
 def fingerprint(value: Any, *, fetch: bool = False) -> str:
     """With ``fetch``, an ``ObjectRef`` is known to be of the running Ray, and its object is read."""
     if is_sampled_later(value):
-        return _SAMPLED
+        hashed = is_domain(value) and fingerprint(value.func, fetch=fetch).partition(_HASH)[2]
+        return f"{_OBJECT}sample_from{_HASH + hashed if hashed else ''}"
     if is_placeholder(value, OBJECT):
         return UNKNOWN
     if isinstance(value, Opaque):
@@ -47,7 +51,8 @@ def fingerprint(value: Any, *, fetch: bool = False) -> str:
     if is_plain(value):
         return json.dumps(to_json(value))
     try:
-        return f"{_OBJECT}{label(value)}{_HASH}{_Hasher(fetch).hash(value).hex()[:24]}"
+        content = (hasher := _Hasher(fetch)).hash(value).hex()[:24]
+        return f"{_OBJECT}{label(value)}{_HASH}{content}" if hasher.read_all else f"{UNKNOWN} {content}"
     except Exception:  # a user's object may refuse to be read in any way
         return UNKNOWN
 
@@ -58,10 +63,10 @@ def is_plain(value: Any) -> bool:
 
 def are_same(a: str, b: str) -> bool | None:
     """Whether two fingerprints are of one value; ``None`` if that cannot be told."""
-    if UNKNOWN in (a, b):
-        return None
-    if a == b:
+    if a == b != UNKNOWN:
         return True
+    if a.startswith(UNKNOWN) or b.startswith(UNKNOWN):
+        return None
     if not (a.startswith(_OBJECT) and b.startswith(_OBJECT)):
         return False
     (shown, _, content), (other_shown, _, other_content) = a.partition(_HASH), b.partition(_HASH)
@@ -73,37 +78,50 @@ def are_same(a: str, b: str) -> bool | None:
     return None if hides else True
 
 
-def of_space(space: SearchSpace, earlier: Mapping[str, str]) -> Fingerprints:
-    """Its constants, and the objects among its options. See ``of_leaves`` for ``earlier``."""
+def of_space(space: SearchSpace, earlier: Fingerprints, functions: Fingerprints) -> Fingerprints:
+    """Its constants, and the objects among its options. See ``_of_leaves`` for the rest."""
     parameters = set(space.paths)
     found = [(path, leaf) for path, leaf in leaves(space.shown) if path not in parameters]
     for key, choice in zip(space.names, space.parameters, strict=True):
         for index, option in enumerate(choice.shown) if isinstance(choice, Choice) else ():
             inside = leaves(option, (f"option {index} of {key}",))
             found += [(path, leaf) for path, leaf in inside if not (is_plain(leaf) or is_number(leaf))]
-    return of_leaves(found, earlier)
+    return _of_leaves(found, earlier, functions)
 
 
-def beyond_space(config: Config, space: SearchSpace, earlier: Mapping[str, str]) -> Fingerprints:
+def beyond_space(
+    config: Config, space: SearchSpace, earlier: Fingerprints, functions: Fingerprints
+) -> Fingerprints:
     """The entries of Tune's ``config`` that ``space`` lacks. Tune merges them into every trial."""
     ours = [name(path) for path, _ in leaves(space.shown)]
-    return of_leaves([each for each in leaves(config) if not is_within(name(each[0]), ours)], earlier)
+    return _of_leaves(
+        [each for each in leaves(config) if not is_within(name(each[0]), ours)], earlier, functions
+    )
 
 
-def of_leaves(found: Iterable[tuple[Path, Any]], earlier: Mapping[str, str]) -> Fingerprints:
+def of_functions(objects: Mapping[str, Any]) -> Fingerprints:
+    """Of each ``sample_from`` among the ``objects`` behind Tune's placeholders."""
+    return {key: fingerprint(each, fetch=True) for key, each in objects.items() if is_sampled_later(each)}
+
+
+def _of_leaves(
+    found: Iterable[tuple[Path, Any]], earlier: Fingerprints, functions: Fingerprints
+) -> Fingerprints:
     """By name. A stand-in for an object takes the fingerprint that the object had ``earlier``."""
-    return {
-        name(path): earlier[name(path)]
-        if name(path) in earlier and (isinstance(leaf, Opaque) or is_placeholder(leaf, OBJECT))
-        else fingerprint(leaf, fetch=True)
-        for path, leaf in found
-    }
+
+    def of(key: str, leaf: Any) -> str:
+        if is_placeholder(leaf, FUNCTION) and leaf[1] in functions:
+            return functions[leaf[1]]
+        return earlier[key] if key in earlier and is_stand_in(leaf) else fingerprint(leaf, fetch=True)
+
+    return {name(path): of(name(path), leaf) for path, leaf in found}
 
 
 class _Hasher:
     """Follows what pickle would store, but not its bytes, which depend on order and on identity."""
 
     def __init__(self, fetch: bool) -> None:
+        self.read_all = True  # or else the hash means something only in this process
         self._fetch = fetch
         self._seen: dict[int, tuple[Any, bytes]] = {}  # holds each object, so that no id is used again
 
@@ -122,7 +140,7 @@ class _Hasher:
         if type(value) in (list, tuple):
             return map(self.hash, value)
         if type(value) is dict:
-            return sorted(map(self.hash, list(value.items())))
+            return map(self.hash, list(value.items()))
         if isinstance(value, (set, frozenset)):
             return sorted(map(self.hash, value))
         if type(value) is np.ndarray and not value.dtype.hasobject:
@@ -131,7 +149,7 @@ class _Hasher:
         return map(self.hash, self._contents(value))
 
     def _contents(self, value: Any) -> list[Any]:
-        torch, ray = sys.modules.get("torch"), sys.modules.get("ray")
+        torch, ray, pandas, sparse = map(sys.modules.get, ("torch", "ray", "pandas", "scipy.sparse"))
         if isinstance(value, ModuleType):
             return [value.__name__]
         if isinstance(value, CodeType):
@@ -142,8 +160,8 @@ class _Hasher:
             captured = [cell.cell_contents for cell in value.__closure__ or ()]
             return [_full_name(value), value.__defaults__, value.__kwdefaults__, captured, code]
         if isinstance(value, type):
-            return [_full_name(value)]
-        if isinstance(value, functools.partial):
+            return [_full_name(value), _settings_of(value)]
+        if isinstance(value, partial):
             return [value.func, value.args, value.keywords]
         if isinstance(value, np.ufunc):
             return [value.__name__]
@@ -154,11 +172,40 @@ class _Hasher:
             if not (self._fetch and ray.is_initialized()):
                 raise LookupError
             return [ray.get(value, timeout=_FETCH_S)]
-        reducer = copyreg.dispatch_table.get(type(value))
-        reduced = reducer(value) if reducer else value.__reduce_ex__(4)
+        if pandas and isinstance(value, pandas.DataFrame):  # whose pickle depends on how it was built
+            return [value.index.to_numpy(), [(key, each.to_numpy()) for key, each in value.items()]]
+        if sparse and sparse.issparse(value):
+            rows = value.tocsr().sorted_indices()
+            return [rows.shape, rows.data, rows.indices, rows.indptr]
+        if value is np.random.random.__self__ or value is random.random.__self__:  # type: ignore[attr-defined]
+            return []  # the global generators, whose state is no part of what refers to them
+        try:
+            reducer = copyreg.dispatch_table.get(type(value))
+            reduced = reducer(value) if reducer else value.__reduce_ex__(4)
+        except TypeError:  # such as a lock or a connection
+            self.read_all = False
+            return [_PROCESS, id(value)]
         if isinstance(reduced, str):
             return [reduced]
-        return [list(each) if isinstance(each, Iterator) else each for each in reduced]
+        parts = [list(each) if isinstance(each, Iterator) else each for each in reduced]
+        if len(parts) > 2 and type(parts[2]) is dict:  # its attributes, less those that only cache others
+            kept = (
+                key
+                for key in parts[2]
+                if not isinstance(getattr(type(value), str(key), None), cached_property)
+            )
+            parts[2] = [(key, parts[2][key]) for key in sorted(kept, key=str)]
+        return parts
+
+
+def _settings_of(kind: type) -> list[tuple[str, Any]]:
+    """The plain, public attributes of a class, since people keep settings there."""
+    found = {key: each for base in reversed(kind.__mro__) for key, each in vars(base).items()}
+    return [
+        (key, each)
+        for key, each in sorted(found.items())
+        if not key.startswith("_") and all(type(leaf) in _PLAIN for _, leaf in leaves(each))
+    ]
 
 
 def _full_name(value: Any) -> str:

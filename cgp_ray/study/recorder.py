@@ -55,7 +55,7 @@ class TuneTrial:
         for each in reports:
             append(trial, each, experiment, {*others[:_MOST_OTHERS], *experiment.limits})
         if (length := trial.reports.reached(ITERATION)) is not None:  # though some reports may not show it
-            trial.reports.marks[ITERATION] = length - 1 or None, length
+            trial.reports.marks[ITERATION] = max(length - 1, trial.reports.passed(ITERATION)) or None, length
         trial.reports.partial = not whole
         trial.rerun, trial.changed = trial.rerun or self.retried, trial.changed or self.perturbed
         return parse(entry(last, experiment.metric)).fault
@@ -128,8 +128,9 @@ class Recorder:
         trial.rerun = trial.rerun or bool(known and known.retried)
         if isinstance(result, Mapping):
             then, now, stamp = search.log.experiments[trial.experiment], search.log.present, _stamp(result)
+            continued = trial.reports.continued and trial.stamp == stamp  # though its value may be another
             if append(trial, result, now, {*then.limits, *now.limits}, trial.stamp not in (None, stamp)):
-                latest.cut = False
+                latest.cut, trial.reports.continued = False, continued
             trial.stamp = stamp
             latest.from_tune = latest.from_tune or ("trial_id" in result and "timestamp" in result)
         # A config can change only while its trial is paused, so a later report need not be checked.

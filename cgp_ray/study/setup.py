@@ -8,7 +8,7 @@ from typing import Any
 
 from cgp_ray.record.log import LIVE, Experiment
 from cgp_ray.record.problem import MODES, Problem
-from cgp_ray.record.settings import Settings, one_of, whole
+from cgp_ray.record.settings import OF_A_RESULT, Settings, one_of, whole
 from cgp_ray.space import fingerprints
 from cgp_ray.space.search_space import SearchSpace
 from cgp_ray.storage.files import Document
@@ -25,6 +25,7 @@ class Setup:
         space: the space as given in this process, so with its objects.
         owns_space: whether it was given to the searcher and not to Tune.
         tune_has_space: whether Tune has it too, and so swaps objects in for its placeholders.
+        functions: the fingerprint of each ``sample_from``, by its placeholder.
         declared: what this process has been told of its experiment, by the fields of ``Experiment``.
     """
 
@@ -43,6 +44,7 @@ class Setup:
         self.seed = None if seed is None else whole("seed", seed, 0)
         self.space: SearchSpace | None = None
         self.owns_space = self.tune_has_space = False
+        self.functions: dict[str, str] = {}
         self.declared: dict[str, Any] = {}
 
     def check_goal(self, metric: Any, mode: Any) -> None:
@@ -77,8 +79,8 @@ class Setup:
     def experiment(self, problem: Problem, before: Experiment | None) -> Experiment:
         """What new trials run under. Whatever this process has not been told stays as it was ``before``."""
         before, settings = before or Experiment(LIVE, problem.metric, extras={}), problem.settings
-        own = {key: getattr(settings, key) for key in ("full_length", "score", "seed_key")}
-        constants = fingerprints.of_space(problem.space, before.constants)
+        own = {key: getattr(settings, key) for key in OF_A_RESULT}
+        constants = fingerprints.of_space(problem.space, before.constants, self.functions)
         return replace(before, constants=constants, **own, **self.declared)
 
     def follow(self, problem: Problem) -> None:
@@ -100,7 +102,7 @@ class Setup:
         setup.settings = Settings.checked(data["settings"])
         setup.space = data["space"] and SearchSpace.from_json(data["space"])
         setup.owns_space, setup.tune_has_space = data["owns_space"], data["tune_has_space"]
-        setup.declared = dict(data["declared"])
+        setup.declared, setup.functions = dict(data["declared"]), dict(data["functions"])
         return setup
 
 

@@ -84,7 +84,7 @@ class Study:
         Args:
             spec: Tune's ``num_samples``, ``time_budget_s`` and ``stop``, its scheduler's ``time_attr``,
                 whether it has ``only_rays_stoppers``, and whether it ``resumes`` another.
-            objects: what the placeholders in ``config`` stand for.
+            objects: what the placeholders in ``config`` stand for, functions included.
         """
         setup, search = self.setup, self.search
         setup.check_goal(metric, mode)
@@ -99,6 +99,7 @@ class Study:
             search.keep_running(())
             self.try_again()
         setup.space, setup.tune_has_space = space, has_space
+        setup.functions = fingerprints.of_functions(objects)
         setup.metric, setup.mode = setup.metric or metric, setup.mode or mode
         self.run = Run.from_spec(spec)
         self.targets.new_experiment()
@@ -108,8 +109,10 @@ class Study:
         told |= {"time_attr": spec["time_attr"]} if spec.get("time_attr") else {}
         told.pop("extras", None)  # a resume keeps the config that it stored, whatever it is given
         told |= {} if spec.get("resumes") else {"extras": self._extras(config or {}, objects)}
-        if target or spec.get("only_rays_stoppers") or not self.targets.made:
-            told["trials"] = dict(target.trials) if target else {}
+        if spec.get("only_rays_stoppers") or not self.targets.made:
+            told["trials"] = {}
+        elif target:
+            told["trials"] = dict(target.trials)
         if self.search is not None:
             self._begin_experiment()
         elif setup.space and setup.mode:
@@ -413,7 +416,11 @@ class Study:
     def _extras(self, config: Config, objects: dict[str, Any]) -> fingerprints.Fingerprints:
         space = self.search.problem.space if self.search else self.setup.space
         before = self.search.log.present.extras if self.search else None
-        return fingerprints.beyond_space(reveal(config, objects), space, before or {}) if space else {}
+        return (
+            fingerprints.beyond_space(reveal(config, objects), space, before or {}, self.setup.functions)
+            if space
+            else {}
+        )
 
     def _apply(self, given: list[Given], search: Search) -> None:
         count, outside = len(search.evidence.trials), warm_start.apply(given, search)

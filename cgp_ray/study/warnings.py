@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from cgp_ray.certificate.words import notes, trials
 from cgp_ray.record.lengths import UNIT
 from cgp_ray.record.reports import ATTEMPT, steps
-from cgp_ray.record.results import TRAILING_NAN
+from cgp_ray.record.results import LOST_REPORTS, TRAILING_NAN, has_nan_between
 from cgp_ray.space.lookalikes import lookalikes
 from cgp_ray.space.paths import ABSENT
 from cgp_ray.space.search_space import SearchSpace, where
@@ -67,7 +67,13 @@ class Warnings:
             self.once(
                 f"A trial gave no value for {search.problem.metric!r}. It reported {keys!r:.300}.", "missing"
             )
-        elif why and not trial.provenance.foreign and (basis == PROVEN or why in (UNIT, TRAILING_NAN)):
+        elif trial.outcome == "not_finite" and has_nan_between(reports.column(search.problem.metric)):
+            self.once(trials.NAN_WARNING)
+        elif (
+            why
+            and not trial.provenance.foreign
+            and (basis == PROVEN or why in (UNIT, TRAILING_NAN, LOST_REPORTS))
+        ):
             self.once(f"A result supports no proof. {trials.unconfirmed(why)}")
         if ATTEMPT not in reports.columns and min(steps(reports.column(clock)), default=0) < 0:
             self.once(trials.clock_warning(clock))

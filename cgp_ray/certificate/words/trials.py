@@ -19,6 +19,10 @@ CHANGED_WARNING = (
     "A trial's config was changed while it ran, as population-based training does. Its result belongs to no "
     "one config, so it is not evidence."
 )
+NAN_WARNING = (
+    "A trial ended on NaN, so it counts as diverged, but it also reported NaN between its numbers. If NaN "
+    "only means that there was no evaluation, report None in its place."
+)
 # By reason: what the trials are, and how to make such trials count.
 _UNCONFIRMED = {
     STOPPED: (

@@ -66,10 +66,6 @@ class Labels:
         self.of: list[Label] = []
         self.update()
 
-    @property
-    def clock_restarts(self) -> bool:
-        return self._lengths.restarts
-
     def update(self, *numbers: int) -> bool:
         """Take up the new entries, and the running trials ``numbers``, which have reported or ended.
 
@@ -85,7 +81,7 @@ class Labels:
         news += [self._see(number) for number in (*numbers, *fresh)]
         news += [(False, self._place(number)) for number in fresh]
         for number in numbers:
-            self.of[number] = self._label(number)
+            self.of[number] = self._label(number) if log.trials[number].end else self.of[number]
         again = self._provisional.copy() if any(each[0] for each in news) else set()
         changed = False
         for number in range(known) if any(each[1] for each in news) else again:

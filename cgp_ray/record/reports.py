@@ -100,7 +100,8 @@ class Reports:
 
     def starts_again(self, clock: str) -> bool:
         """Whether ``clock`` has gone back to where it began within one attempt, as it does at each fold."""
-        if clock == ITERATION:
+        times = self.columns.get(clock, ())
+        if clock == ITERATION or (None not in times and list(times) == sorted(times)):  # type: ignore[type-var]
             return False
         pairs = zip(self.column(clock), self.column(ATTEMPT), strict=True)
         seen = [(time, attempt) for time, attempt in pairs if time is not None]
@@ -162,7 +163,11 @@ def steps(times: Sequence[float | None]) -> list[float]:
 
 
 def _highest(entries: Sequence[float | None]) -> float | None:
-    return max((each for each in entries if each is not None and each == each), default=None)
+    highest = None
+    for each in entries:
+        if each is not None and each == each and (highest is None or each > highest):
+            highest = each
+    return highest
 
 
 def _marks_of(column: Column) -> tuple[float | None, float | None]:

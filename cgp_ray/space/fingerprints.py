@@ -194,7 +194,7 @@ class _Hasher:
                 for key in parts[2]
                 if not isinstance(getattr(type(value), str(key), None), cached_property)
             )
-            parts[2] = [(key, parts[2][key]) for key in sorted(kept, key=str)]
+            parts[2] = [(key, parts[2][key]) for key in sorted(kept, key=str)] or None
         return parts
 
 

@@ -55,6 +55,8 @@ def entry(result: Result | None, key: str) -> Any:
 
 
 def finite(value: Any) -> float | None:
+    if type(value) in (int, float):
+        return float(value) if abs(value) <= LARGEST_VALUE else None
     number = parse(value).value
     return number if number == number else None
 

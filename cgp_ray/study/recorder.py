@@ -11,7 +11,6 @@ import numpy as np
 
 from cgp_ray.record.log import INTERRUPTED, RETURNED, STOPPED, TOLD, Entry, Experiment
 from cgp_ray.record.reports import ATTEMPT, ITERATION, SECONDS
-from cgp_ray.space.paths import ABSENT
 from cgp_ray.space.search_space import SearchSpace
 from cgp_ray.study.metrics import Result, entry, finite, meets, parse
 from cgp_ray.study.trials import Search
@@ -19,6 +18,7 @@ from searchers.evidence.trials import ABANDONED, CUT_OFF
 from searchers.space import Array
 
 _MOST_OTHERS = 32
+_UNSEEN = object()
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,10 @@ def append(
     names = {experiment.metric, ITERATION, SECONDS, ATTEMPT, clock}
     if isinstance(experiment.full_length, str):
         others = {*others, f"config/{experiment.full_length}"}
-    report = {key: at for key in sorted({*names, *others}) if (at := finite(entry(result, key))) is not None}
+    found = (
+        (key, entry(result, key) if "/" in key else result.get(key)) for key in sorted({*names, *others})
+    )
+    report = {key: at for key, each in found if each is not None and (at := finite(each)) is not None}
     if not 0 <= report.get(ITERATION, 0) < 2**53:
         del report[ITERATION]
     if metric.value is not None:
@@ -100,10 +103,12 @@ class _Latest:
     """What the log does not keep of a running trial's latest report. Tune shows that up to four times.
 
     Attributes:
+        metric: saves reading it again.
         own_end: the stamp of a report with which the trainable said that it was done.
         cut: whether our scheduler stopped the trial there.
     """
 
+    metric: object = _UNSEEN
     own_end: str | None = None
     cut: bool = False
     from_tune: bool = False
@@ -128,13 +133,16 @@ class Recorder:
         trial.rerun = trial.rerun or bool(known and known.retried)
         if isinstance(result, Mapping):
             then, now, stamp = search.log.experiments[trial.experiment], search.log.present, _stamp(result)
-            continued = trial.reports.continued and trial.stamp == stamp  # though its value may be another
-            if append(trial, result, now, {*then.limits, *now.limits}, trial.stamp not in (None, stamp)):
-                latest.cut, trial.reports.continued = False, continued
-            trial.stamp = stamp
+            shown, again = entry(result, now.metric), trial.stamp not in (None, stamp)
+            if again or shown is not latest.metric or ITERATION not in result:
+                continued = trial.reports.continued and not again  # though its value may be another
+                if append(trial, result, now, {*then.limits, *now.limits}, again):
+                    latest.cut, trial.reports.continued = False, continued
+            trial.stamp, latest.metric = stamp, shown if type(shown) is float else _UNSEEN
             latest.from_tune = latest.from_tune or ("trial_id" in result and "timestamp" in result)
         # A config can change only while its trial is paused, so a later report need not be checked.
-        due = entry(result, "iterations_since_restore") in (ABSENT, 1) or entry(result, "done") is True
+        seen = result if isinstance(result, Mapping) else {}
+        due = seen.get("iterations_since_restore", 1) == 1 or seen.get("done") is True
         if due and not trial.changed:
             config = known.config if known else config_in(result)
             moved = _differs(search.problem.space, config, search.point_of(trial_id))
@@ -145,7 +153,7 @@ class Recorder:
         latest = self._latest[trial_id]
         latest.cut = cut
         if not (cut or latest.from_tune):
-            search.entry(trial_id).reports.continued = True
+            search.let_go_on(trial_id)
 
     def end_of(self, search: Search, trial_id: str, result: Result | None, otherwise: str | None) -> str:
         """How a trial without an error ended. Its ``result`` has been noted.

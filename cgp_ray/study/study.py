@@ -226,7 +226,6 @@ class Study:
         if search is None or not search.is_running(trial_id):
             return False
         self._recorder.note(search, trial_id, result)
-        search.reported(trial_id)
         cut = self._pruner.cuts(search, trial_id, result, target.tolerance if target else Tolerance())
         self._recorder.decide(search, trial_id, cut=cut)
         self._warn.expect_cuts()
@@ -239,8 +238,7 @@ class Study:
         ):
             return
         self._recorder.note(search, trial_id, result, known)
-        search.entry(trial_id).reports.continued = True
-        search.reported(trial_id)
+        search.let_go_on(trial_id)
         self._warn.on_relabelled(search)
         self._warn_of_fault(result)
 

@@ -108,15 +108,16 @@ class Search:
         self._enter(self.optimizer.certifier.start(point), Entry(experiment, id=trial_id, rerun=True))
         return True
 
-    def reported(self, trial_id: str) -> None:
-        """Its entry has a new report."""
+    def let_go_on(self, trial_id: str) -> None:
+        """A trial was not stopped at its last report."""
+        self.entry(trial_id).reports.continued = True
         self._orphans.pop(self.number(trial_id), None)
         if self.labels.update(self.number(trial_id)):
             self._relabel()
 
     def curve(self, trial_id: str) -> Curve | None:
         clock = self.curves.time_attr
-        if self.labels.clock_restarts and self.entry(trial_id).reports.starts_again(clock):
+        if self.entry(trial_id).reports.starts_again(clock):
             self._read_curves()
         number = self.number(trial_id)
         return self.curves.read(

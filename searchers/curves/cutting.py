@@ -27,7 +27,9 @@ _CUTS_PER_SPARED = 10  # k trials are spared by the time of this times k squared
 def is_due(curve: Curve) -> bool:
     """Each look is one more chance to cut on bad luck, and costs the driver time."""
     # Evaluations set the pace. Where there is none, it is set by the reports.
-    times = curve.times if math.isnan(curve.values[-1]) else curve.finite[0]
+    times = curve.times
+    if math.isnan(sum(curve.values)) and not math.isnan(curve.values[-1]):
+        times = tuple(curve.finite[0])
     if curve.spared or len(times) < 2:
         return not curve.spared
     before, now = (round((each - times[0]) / (times[1] - times[0]), 6) + 1 for each in times[-2:])

@@ -32,6 +32,7 @@ def proven(searcher):
         ([NAN, NAN, 0.4, NAN, NAN, 0.6, NAN], (0.6, False)),
         ([NAN, 0.4, NAN, 0.6, NAN, NAN], (None, False)),
         ([None, None, 0.4, None, None, 0.6, NAN], (None, False)),
+        ([NAN, NAN, NAN, 0.6, NAN], (0.6, False)),
         ([None, None], (None, False)),
     ],
 )
@@ -56,6 +57,13 @@ def test_the_best_report_from_before_a_retry_counts_if_the_trial_went_on_from_it
     scheduler = epochs and CertificateScheduler(searcher, time_attr="epoch")
     run(searcher, [0.5, 0.9, 0.7, 0.6, 0.5], scheduler=scheduler, epoch=epochs or counts, **{LENGTH: counts})
     assert proven(searcher) == result
+
+
+def test_a_result_that_may_be_wrong_or_lost_comes_with_a_warning_on_any_basis():
+    with pytest.warns(UserWarning, match="reports that were lost or replaced"):
+        run(pair(score="best"), [0.5, 0.9, 0.6], **{LENGTH: [1, 2, 1]})
+    with pytest.warns(UserWarning, match="report None in its place"):
+        run(pair(), [NAN, 0.4, NAN, NAN, NAN])
 
 
 def scheduled(train, time_attr=LENGTH):

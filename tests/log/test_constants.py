@@ -12,6 +12,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse
+import scipy.stats
 from ray import cloudpickle, tune
 
 from cgp_ray import CGPSearcher
@@ -53,6 +55,10 @@ HOLDERS = {
     "lambda": lambda value: (lambda x: x + 1) if value == 1 else (lambda x: x + 2),
     "partial": lambda value: functools.partial(math.dist, with_one(value)),
     "set": lambda value: {*map(str, range(99)), f"z{value}"},
+    "class": lambda value: type("Settings", (), {"rate": value})(),
+    "order": lambda value: Options(hidden=dict.fromkeys("ab" if value == 1 else "ba")),
+    "sparse": lambda value: scipy.sparse.csr_matrix(with_one(value)),
+    "sample_from": lambda value: tune.sample_from(lambda config: value),
     "cycle": cycle,
     "tensor": tensor,
 }
@@ -63,6 +69,18 @@ def test_a_fingerprint_tells_a_change_anywhere_from_a_copy(holder):
     one = fingerprint(holder(1))
     assert are_same(one, fingerprint(pickle.loads(cloudpickle.dumps(holder(1))))) is True
     assert are_same(one, fingerprint(holder(2))) is False
+
+
+def test_use_alone_changes_no_fingerprint():
+    class Data:
+        @functools.cached_property
+        def rows(self):
+            return [1, 2]
+
+    held = [Data(), scipy.stats.norm(), pd.DataFrame({"a": [1.0]}).assign(b=2.0)]
+    before = fingerprint(held)
+    assert held[0].rows and held[1].rvs()
+    assert are_same(before, fingerprint([*held[:2], held[2].copy()]))
 
 
 def test_it_is_the_same_in_another_process():
@@ -130,11 +148,21 @@ def test_an_object_that_is_edited_in_place_is_a_change():
     assert gap(searcher) == math.inf
 
 
-def test_an_object_that_cannot_be_read_leaves_old_results_to_the_model():
-    searcher = proven({**PAIR, "client": Options(hidden=threading.Lock())})
-    searcher.set_search_properties("score", "max", {})
-    assert gap(searcher) == math.inf and "cannot be compared" in said(searcher)
-    assert "another objective" not in said(searcher)
+def test_an_object_that_cannot_be_read_is_known_only_as_itself(tmp_path):
+    searcher = proven({**PAIR, "client": (first := Options(hidden=threading.Lock()))})
+    searcher.set_search_properties("score", "max", {"client": first})
+    assert gap(searcher) == 0
+    searcher.save(tmp_path / "state")
+    (later := CGPSearcher({**PAIR, "client": Options(hidden=threading.Lock())})).restore(tmp_path / "state")
+    assert gap(later) == math.inf and "cannot be compared" in said(later)
+    assert "another objective" not in said(later)
+
+
+def test_an_option_that_a_restored_searcher_only_names_is_still_compared_whole(tmp_path):
+    proven({"data": tune.choice([Options(hidden=1), None])}).save(tmp_path / "state")
+    (later := CGPSearcher()).restore(tmp_path / "state")
+    later.add_evaluated_trials([stored({"data": Options(hidden=each)}, [0.5]) for each in (1, 2)], "score")
+    assert "1 of the trials may describe another objective" in said(later)
 
 
 @pytest.mark.parametrize("place", PLACES.values(), ids=PLACES)

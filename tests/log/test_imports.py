@@ -73,6 +73,16 @@ def test_nor_do_they_when_the_rest_comes_after_a_new_trial():
 
 
 @pytest.mark.parametrize("order", [1, -1])
+def test_nor_do_values_that_are_given_apart_from_the_pruned_trials(order):
+    searcher = make(PAIR, noise=0.1)
+    for pruned in [True, False][::order]:
+        for _ in range(9):
+            searcher.add_evaluated_point({"arm": "a"}, 1.0, pruned=pruned)
+        searcher.suggest(str(pruned))
+    assert searcher.certificate("proven").interval == UNBOUNDED
+
+
+@pytest.mark.parametrize("order", [1, -1])
 def test_a_resumed_experiment_is_a_rerun_wherever_it_stands_in_a_mixed_list(order, tmp_path):
     calm = kept_in(tmp_path / "calm", [stored({"arm": "a"}, [0.5]) for _ in range(9)])
     resumed = kept_in(tmp_path / "resumed", [stored({"arm": "b"}, [1.0]) for _ in range(9)], sittings=2)

@@ -60,6 +60,33 @@ def test_trials_that_are_all_stopped_guide_the_model_and_prove_only_at_a_declare
     assert ("2 of the results" in said(searcher) and "full_length" in said(searcher)) != proven
 
 
+@pytest.mark.parametrize("stop", [{LENGTH: 2}, {"done": True}])
+def test_a_criterion_confirms_nothing_if_a_trial_went_past_it_or_every_stop_meets_it(stop):
+    (searcher := pair()).set_search_properties("score", "max", {}, stop=stop)
+    run(searcher, [0.1, 0.2], stopped=True)
+    run(searcher, [0.1, 0.2, 0.3, 0.4])
+    assert (searcher.certificate().unused, gap(searcher)) == ({"cut_off": 1}, math.inf)
+
+
+def test_a_trial_by_hand_may_end_with_another_value_at_its_last_iteration():
+    searcher = pair()
+    for trial, length in [("a", 5), ("b", 3)]:
+        searcher.suggest(trial)
+        for at in range(1, length + 1):
+            searcher.on_trial_result(trial, {"score": 0.1, LENGTH: at})
+        searcher.on_trial_complete(trial, {"score": 0.5, LENGTH: length})
+    assert (gap(searcher), searcher.certificate("proven").interval) == (0, (0.5, 0.5))
+
+
+@pytest.mark.parametrize(("length", "expected"), [(2, 0), (9, math.inf)])
+def test_the_limit_of_imported_trials_stands_until_one_of_ours_goes_past_it(length, expected):
+    searcher = make(PAIR, noise=0, points_to_evaluate=[{"arm": "a"}])
+    table = [stored({"arm": arm}, [0.1, 0.2], stopped=True, stop={LENGTH: 2}) for arm in "ab"]
+    searcher.add_evaluated_trials(table, "score")
+    run(searcher, [0.2] * length)
+    assert gap(searcher) == expected
+
+
 def test_a_user_who_waits_for_a_proof_is_told_at_the_first_such_trial():
     CertificateStopper(searcher := pair(), 0.1, basis="proven")
     with pytest.warns(UserWarning, match="supports no proof.*full_length"):
@@ -136,6 +163,8 @@ def edited(searcher, folder, change):
     ("change", "words"),
     [
         (lambda record: record["settings"].update(full_length=30), "Trial 0 is cut off"),
+        (lambda record: record["settings"].update(score="best"), "score is 'best', but the log"),
+        (lambda record: record["space"]["shown"]["dict"].append(["data", 1]), "The constant 'data'"),
         (lambda record: record["trials"][1].update(end="stopped"), "Trial 1 is cut off"),
         (lambda record: record["trials"][1].update(end="plateau"), "Trial 1 is one of those that were ended"),
         (lambda record: record["trials"][0].update(changed=True), "Trial 0 is with a config changed"),

@@ -90,6 +90,14 @@ def test_constants_that_only_tune_has_are_those_that_its_trials_get(run):
     assert (gap(later), later.certificate("proven").best_config) == (0, {"arm": "b"})
 
 
+def test_a_changed_sample_from_is_another_objective(run):
+    searcher = CGPSearcher(noise=0)
+    for scale, trials in [(1, 2), (1, 0), (2, 2)]:
+        space = {**PAIR, "scale": tune.sample_from(lambda config, scale=scale: scale)}
+        assert len(run(lambda config: {"score": config["scale"]}, searcher, config=space).trials) == trials
+        assert searcher.certificate("proven").interval == (scale, scale)
+
+
 def test_a_budget_that_a_repeater_spends_is_not_an_interruption(run, capsys):
     searcher = CGPSearcher()
     run(reporting(LATE), Repeater(searcher, 2, set_index=False), num_samples=4)

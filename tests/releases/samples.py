@@ -2,7 +2,7 @@
 
 Never edit or regenerate a sample. For a new format version, add a folder beside the old ones:
 
-    python -m tests.releases.samples tests/fixtures/v2
+    python -m tests.releases.samples tests/fixtures/v3
 
 Parts that the folder already has are left alone. Every object in a sample is one of the standard library's,
 which a pickle only names. A function of our own would be stored as bytecode, for one Python version.
@@ -25,6 +25,7 @@ from ray import cloudpickle, tune
 
 from cgp_ray import CertificateCallback, CertificateScheduler, CertificateStopper, CGPSearcher, run_tasks
 from tests.support.training import each_epoch, rising, train_all
+from tests.support.tunes_calls import pair, run, stored
 
 SPACE = {
     "rate": tune.loguniform(1e-4, 1e-1),
@@ -104,8 +105,8 @@ def tune_options(searcher):
     """Those of ``TuneConfig`` and those of ``RunConfig``. ``tune.run`` takes both."""
     search = {"metric": "score", "mode": "max", "search_alg": searcher, "num_samples": BUDGET}
     search |= {"max_concurrent_trials": IN_FLIGHT, "reuse_actors": True}
-    run = {"stop": CertificateStopper(searcher, EPSILON), "callbacks": [CertificateCallback(searcher)]}
-    return search, run | {"verbose": 0}
+    rest = {"stop": CertificateStopper(searcher, EPSILON), "callbacks": [CertificateCallback(searcher)]}
+    return search, rest | {"verbose": 0}
 
 
 def _driven(searcher):
@@ -186,6 +187,24 @@ def write_cuts(folder):
     (folder / "together.pkl").write_bytes(cloudpickle.dumps((searcher, scheduler, stopper)))
 
 
+def write_log(folder):
+    """Every source and every end of a trial, under two experiments. No label of it may change."""
+    searcher = pair(noise=0.1, points_to_evaluate=[{"arm": "a"}] * 9)
+    searcher.set_search_properties("score", "max", {"data": "small"})
+    run(searcher, [0.1, 0.2])
+    searcher.set_search_properties("score", "max", {"data": "full"}, stop={"steps": 300})
+    searcher.add_evaluated_point({"arm": "b"}, 0.4)
+    table = [stored({"arm": arm, "data": "full"}, [0.1, 0.3], steps=[100, 200]) for arm in "bc"]
+    searcher.add_evaluated_trials(table, "score")
+    run(searcher, [0.1, None, 0.5], stopped=True, steps=[100, 200, 300])
+    run(searcher, [0.1], stopped=True, steps=[100])
+    run(searcher, [math.nan, math.nan, 0.6, math.nan], steps=[50, 100, 150, 200])
+    run(searcher, [0.1, 0.2, 0.7], steps=[100, 200, 200], training_iteration=[1, 2, 2])
+    run(searcher, [at / 600 for at in range(300)], steps=range(300))
+    searcher.save(folder / "searcher.json")
+    searcher.certificate("proven").save(folder / "certificate.json")
+
+
 def write_tasks(folder):
     _killed_midway(_run_tasks, folder)
 
@@ -202,21 +221,21 @@ def _run_tasks(address, folder, started):
 def _run_tuner(address, folder, started):
     os.environ.update(TUNE_GLOBAL_CHECKPOINT_S="1", TUNE_DISABLE_AUTO_CALLBACK_LOGGERS="1")
     ray.init(address=address)
-    search, run = tune_options(line_searcher(warm="warm" in folder.name))
+    search, rest = tune_options(line_searcher(warm="warm" in folder.name))
     tune.Tuner(
         objective(started),
         param_space=LINE,
         tune_config=tune.TuneConfig(**search),
-        run_config=tune.RunConfig(name=folder.name, storage_path=str(folder.parent), **run),
+        run_config=tune.RunConfig(name=folder.name, storage_path=str(folder.parent), **rest),
     ).fit()
 
 
-def _killed_midway(run, folder):
+def _killed_midway(drive, folder):
     """Kill a driver once all its trials hang, and keep the files that it left."""
     ray.init(address="local", num_cpus=IN_FLIGHT, include_dashboard=False, _node_ip_address="127.0.0.1")
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryDirectory() as started:
         arguments = (ray.get_runtime_context().gcs_address, Path(scratch, folder.name), started)
-        driver = multiprocessing.get_context("spawn").Process(target=run, args=arguments)
+        driver = multiprocessing.get_context("spawn").Process(target=drive, args=arguments)
         driver.start()
         while len(os.listdir(started)) < ENDED_BEFORE_KILL + IN_FLIGHT:
             assert driver.is_alive()
@@ -236,6 +255,7 @@ PARTS = {
     "pickles": write_pickles,
     "stopped": write_stopped,
     "cuts": write_cuts,
+    "log": write_log,
     "tasks": write_tasks,
     "tuner": write_tuner,
     "tuner-warm": write_tuner,

@@ -11,6 +11,8 @@ import pytest
 from ray import tune
 
 from cgp_ray import Certificate, CertificateStopper, CGPSearcher
+from cgp_ray.certificate.certificate import workings_of
+from cgp_ray.certificate.workings import MODEL_VERSION
 from cgp_ray.cli import main
 from cgp_ray.storage.files import VERSION
 from tests.releases.samples import ENDED_BEFORE_KILL, LINE, TRIALS, curve, loss
@@ -43,7 +45,8 @@ def test_a_saved_certificate_opens_whole(path, tmp_path):
     certificate.save(tmp_path / "again.json")
     assert Certificate.load(tmp_path / "again.json") == certificate
     if certificate.basis in ("proven", "model"):
-        assert main(["verify", str(path)]) == (3 if certificate.basis == "model" else 0)
+        earlier = certificate.basis == "model" and stored.get("model") != MODEL_VERSION
+        assert main(["verify", str(path)]) == (3 if earlier else 0)
 
 
 @samples("searcher")
@@ -84,3 +87,12 @@ def test_a_stored_experiment_warm_starts_a_search_with_no_ray_running(folder, tm
     stored = tune.ExperimentAnalysis(str(shutil.copytree(folder, tmp_path / folder.name)))
     searcher.add_evaluated_trials(stored, "score")
     assert searcher.certificate().n_results == ENDED_BEFORE_KILL
+
+
+@pytest.mark.parametrize("folder", sorted(FIXTURES.glob("v*/log")), ids=lambda folder: folder.parent.name)
+def test_a_log_with_every_kind_of_trial_gets_the_labels_that_it_had(folder):
+    (searcher := CGPSearcher()).restore(folder / "searcher.json")
+    stored, fresh = Certificate.load(folder), searcher.certificate("proven")
+    assert workings_of(fresh).record.trials == tuple(workings_of(stored).record.trials)
+    assert (fresh.n_results, fresh.unused) == (7, {"cut_off": 1, "outside": 1})
+    assert main(["verify", str(folder)]) == 0

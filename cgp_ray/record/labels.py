@@ -18,6 +18,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from cgp_ray.record import objective
+from cgp_ray.record.distances import Distances
 from cgp_ray.record.lengths import LENGTH, Length, Lengths
 from cgp_ray.record.log import IMPORTED, LIVE, WITHOUT_RESULT, Entry, Log
 from cgp_ray.record.problem import Problem
@@ -56,7 +57,8 @@ class Labels:
         self._log, self._problem, self._point_of = log, problem, point_of
         self._objectives: list[tuple[str | None, bool]] = []
         self._alike: dict[int, bool] = {}
-        self._lengths = Lengths(log, self._alike)
+        self._distances = Distances(log, self._alike)
+        self._lengths = Lengths(log, self._distances)
         self._results: dict[int, Result] = {}
         self._provisional: set[int] = set()
         self._own_trials = 0
@@ -76,7 +78,7 @@ class Labels:
         for index in range(len(self._objectives), len(log.experiments)):
             self._objectives.append(objective.compare(log, index))
             self._alike[index] = self._objectives[-1][0] is None
-        news = [self._lengths.see(each, has_result=False) for each in log.outside[self._outside :]]
+        news = [self._distances.see(each, has_result=False) for each in log.outside[self._outside :]]
         self._outside, fresh = len(log.outside), range(known, len(log.trials))
         news += [self._see(number) for number in (*numbers, *fresh)]
         news += [(False, self._place(number)) for number in fresh]
@@ -97,7 +99,7 @@ class Labels:
             best = problem.settings.score == "best"
             self._results[number] = result_of(entry, then.metric, then.time_attr, problem.sign, best=best)
         has_result = number in self._results and self._results[number].outcome == OK
-        return self._lengths.see(entry, has_result=has_result)
+        return self._distances.see(entry, has_result=has_result)
 
     def _place(self, number: int) -> bool:
         """Note which table a new entry is in. True if that shows its config's trials to be split.

@@ -70,6 +70,13 @@ class Reports:
         before, last = self.marks.get(key, (None, None))
         return before if last is None else last
 
+    def before_last(self, key: str) -> float:
+        """The highest entry before the last report. Iterations that were not passed on count too."""
+        before, last = self.marks.get(key, (None, None))
+        if key == ITERATION and last is not None:
+            before = max(before or 0.0, last - 1)
+        return -math.inf if before is None else before
+
     def passed(self, key: str) -> float:
         """The highest entry at which the trial was allowed to go on."""
         marks = self.marks.get(key, ())

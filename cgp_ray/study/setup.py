@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,8 @@ from cgp_ray.record.settings import OF_A_RESULT, Settings, one_of, whole
 from cgp_ray.space import fingerprints
 from cgp_ray.space.search_space import SearchSpace
 from cgp_ray.storage.files import Document
+from cgp_ray.study.metrics import finite
+from cgp_ray.study.stopping import Targets
 
 BARE_METRIC = "_metric"  # Tune's name for a number that a trainable returns without one
 
@@ -51,6 +53,18 @@ class Setup:
         _check_goal(metric, mode)
         _check_agree("metric", self.metric, metric)
         _check_agree("mode", self.mode, mode)
+
+    def take_spec(self, spec: Mapping[str, Any], targets: Targets) -> None:
+        """Note what ends a trial in a new experiment. See ``Study.begin``."""
+        stop, told = spec["stop"] if isinstance(spec.get("stop"), Mapping) else {}, self.declared
+        told.pop("extras", None)
+        told["criteria"] = {key: at for key, bound in stop.items() if (at := finite(bound)) is not None}
+        if spec.get("time_attr"):
+            told["time_attr"] = spec["time_attr"]
+        if spec.get("only_rays_stoppers") or not targets.made:
+            told["trials"] = {}
+        elif targets.current:
+            told["trials"] = dict(targets.current.trials)
 
     def problem(self) -> Problem:
         if self.space is None:

@@ -22,7 +22,7 @@ from cgp_ray.space.placeholders import reveal
 from cgp_ray.space.search_space import Config, SearchSpace, is_searchable
 from cgp_ray.storage import files, limits
 from cgp_ray.study import recorder, warm_start
-from cgp_ray.study.metrics import Result, entry, finite, meets, parse
+from cgp_ray.study.metrics import Result, entry, meets, parse
 from cgp_ray.study.pruning import Pruner
 from cgp_ray.study.recorder import Recorder, TuneTrial
 from cgp_ray.study.setup import Setup, going_on
@@ -103,16 +103,9 @@ class Study:
         setup.metric, setup.mode = setup.metric or metric, setup.mode or mode
         self.run = Run.from_spec(spec)
         self.targets.new_experiment()
-        stop = spec["stop"] if isinstance(spec.get("stop"), Mapping) else {}
-        told, target = setup.declared, self.targets.current
-        told["criteria"] = {key: at for key, bound in stop.items() if (at := finite(bound)) is not None}
-        told |= {"time_attr": spec["time_attr"]} if spec.get("time_attr") else {}
-        told.pop("extras", None)  # a resume keeps the config that it stored, whatever it is given
-        told |= {} if spec.get("resumes") else {"extras": self._extras(config or {}, objects)}
-        if spec.get("only_rays_stoppers") or not self.targets.made:
-            told["trials"] = {}
-        elif target:
-            told["trials"] = dict(target.trials)
+        setup.take_spec(spec, self.targets)
+        if not spec.get("resumes"):  # a resume keeps the config that it stored, whatever it is given
+            setup.declared["extras"] = self._extras(config or {}, objects)
         if self.search is not None:
             self._begin_experiment()
         elif setup.space and setup.mode:

@@ -27,6 +27,9 @@ def compare(log: Log, index: int) -> tuple[str | None, bool]:
         return None, known
     if then.source == LIVE:
         return since(changed), True
+    ours = {*now.constants, *(now.extras or ())}
+    if more := [key for key in then.constants if key not in ours and _in_words(key) in changed]:
+        return f"their configs had {', '.join(more[:_MOST_NAMED])}, unlike this experiment's", True
     return f"their configs differ from this experiment's in {', '.join(changed[:_MOST_NAMED])}", True
 
 

@@ -190,6 +190,7 @@ def catch_up(search: Search, table: Sequence[TuneTrial]) -> None:
             each.write_to(search.entry(each.trial_id), search.log.present)
             # If Tune was killed, it did not itself kill those that ended. Yet one may not be marked done: a
             # snapshot between a function's last report and its return fixes that report for good.
+            search.entry(each.trial_id).reports.continued = each.end != STOPPED
             unmarked = STOPPED if live else ABANDONED
             search.finish(each.trial_id, unmarked if each.end == INTERRUPTED else each.end)
     search.keep_running(live)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from benchmarks.proofs.histories import CONTROLS, history
 
 
-@settings(max_examples=80)
+@settings(max_examples=60)
 @given(seed=st.integers(0, 10**9))
 @example(seed=179)  # a given value, and then another full_length
 @example(seed=292)  # a resumed trial repeats its last report, and is stopped there

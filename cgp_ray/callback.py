@@ -16,7 +16,7 @@ from ray.tune.search import Searcher
 from cgp_ray.certificate import file
 from cgp_ray.certificate.certificate import Certificate, workings_of
 from cgp_ray.certificate.file import FILE_NAME, KIND
-from cgp_ray.certificate.tensorboard import Curves
+from cgp_ray.certificate.tensorboard import EventWriter
 from cgp_ray.legacy import pickles
 from cgp_ray.searcher import RUNNING, CGPSearcher, token_of, unwrap
 from cgp_ray.storage import files, places
@@ -106,7 +106,7 @@ class CertificateCallback(Callback):
 
     def _begin(self) -> None:
         self._fields: dict[str, Any] = {}
-        self._curves: Curves | None = None
+        self._events: EventWriter | None = None
         self._stale, self._due, self._warned = True, 0.0, False
 
     def _update(self, trials: list[Trial], *, last: bool = False) -> None:
@@ -127,8 +127,8 @@ class CertificateCallback(Callback):
     def _store(self, certificate: Certificate, folders: Folders, *, last: bool) -> None:
         path = posixpath.join(folders.stored, FILE_NAME)
         try:
-            self._curves = self._curves or Curves(folders.filesystem, folders.stored, folders.staging)
-            self._curves.add(certificate.n_trials, self._fields)
+            self._events = self._events or EventWriter(folders.filesystem, folders.stored, folders.staging)
+            self._events.add(certificate.n_trials, self._fields)
             places.write_to(
                 folders.filesystem,
                 path,
@@ -140,9 +140,9 @@ class CertificateCallback(Callback):
                 self._warned = True
                 then = "Use searcher.certificate().save(path)" if last else "It will be tried again"
                 warnings.warn(f"Could not write {path}: {error}. {then}.", stacklevel=2)
-        if last and self._curves:
-            self._curves.close()
-            self._curves = None
+        if last and self._events:
+            self._events.close()
+            self._events = None
 
 
 def _fields(certificate: Certificate) -> dict[str, Any]:

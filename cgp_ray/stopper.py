@@ -56,7 +56,7 @@ class CertificateStopper(Stopper):
     ) -> None:
         study = study_of(searcher)
         self._target = Target.checked(epsilon, basis, volume, drain, relative, trials)
-        study.aim_at(self._target)
+        study.set_target(self._target)
         self._token = token_of(searcher)
         self._is_copy = self._warned = False
 

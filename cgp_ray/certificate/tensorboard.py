@@ -18,7 +18,7 @@ from tensorboardX import SummaryWriter
 _RUN = "certificate"
 
 
-class Curves:
+class EventWriter:
     """Writes to ``staging``, the folder that Tune keeps copying to ``stored``."""
 
     def __init__(self, filesystem: FileSystem, stored: str, staging: str) -> None:

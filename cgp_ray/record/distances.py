@@ -39,7 +39,7 @@ class Distances:
         """Take account of an entry as it is now; one that has ended, only once.
 
         Returns:
-            Whether ``is_outrun`` or ``has_company`` may now answer otherwise, and whether anything else may.
+            Whether a comparison with other trials may now end otherwise, and whether anything else may.
         """
         then, reports, before = self._log.experiments[entry.experiment], entry.reports, self._state()
         self._ignored |= {
@@ -83,7 +83,7 @@ class Distances:
         passed = max(self._passed.get((group, clock), -math.inf) for group in groups)
         return passed > at or passed == at > entry.reports.passed(clock)
 
-    def has_company(self, entry: Entry) -> bool:
+    def matches_a_done_trial(self, entry: Entry) -> bool:
         """Whether a trial of its experiment is marked done at its length."""
         return (self._group(entry), entry.reports.reached(ITERATION)) in self._ended_at
 

@@ -137,7 +137,7 @@ class Lengths:
         killed = then.source == IMPORTED and entry.end == INTERRUPTED
         if others.is_outrun(entry, reached[0] if len(reached) == 1 else ITERATION):
             return Length(ABANDONED if killed else CUT_OFF)
-        if killed and others.has_company(entry):  # a stored table may not show that a trial was done
+        if killed and others.matches_a_done_trial(entry):  # a stored table may not show that a trial was done
             return Length(unconfirmed=STOPPED, provisional=True)
         if killed:
             began = (entry.reports.reached(ITERATION) or 0) > 1

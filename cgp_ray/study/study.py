@@ -119,7 +119,7 @@ class Study:
             self.search.begin(replace(self.search.log.present, **told))
             self._warn.on_relabelled(self.search)
 
-    def aim_at(self, target: Target | None) -> None:
+    def set_target(self, target: Target | None) -> None:
         if target and target.basis is not None:
             self._check_basis(target.basis, stopping=True)
         self.targets.take(target)
@@ -194,7 +194,7 @@ class Study:
             preface = f"No more trials: {limit}. Every result is kept. "
             return Pause.FOR_NOW if search.is_waiting else self._finish(self._ending(BUDGET), preface)
         search.optimizer.aim, search.optimizer.budget = self._basis(search), self.run.budget
-        self._warn.on_aim(search)
+        self._warn.on_basis(search)
         if not search.is_running(trial_id):
             self._recorder.forget(trial_id)
         config = search.start(trial_id)

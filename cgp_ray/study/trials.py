@@ -49,7 +49,7 @@ class Search:
         self._numbers = {each.id: number for number, each in enumerate(log.trials) if each.id is not None}
         self._orphans: dict[int, int] = {}  # trials that may never be answered, and the tick to wait until
         self._rules: dict[Target, StoppingRule] = {}
-        self._stalled: tuple[int, str] | None = None  # the tick and aim at which there was nothing to ask
+        self._stalled: tuple[int, str] | None = None  # the tick and basis at which there was nothing to ask
         if not log.trials:
             self._read_log()
 

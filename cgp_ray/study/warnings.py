@@ -84,7 +84,7 @@ class Warnings:
                 f"trials= names {absent[0]!r}, but a report has only {list(result)!r:.300}.", "criteria"
             )
 
-    def on_aim(self, search: Search) -> None:
+    def on_basis(self, search: Search) -> None:
         declared = search.evidence.assumptions
         capped = declared.slope or declared.value_range or search.evidence.space.size < math.inf
         if search.optimizer.aim == PROVEN and not capped:

@@ -14,7 +14,7 @@ _QUIET_S = 60.0  # between lines while no trial ends
 _SHARE = 0.05  # of the driver's time, at most: a gap costs far more than a suggestion
 
 
-class Progress:
+class ProgressLog:
     """A line every few seconds, and the first error of each kind in full, on standard error."""
 
     def __init__(self, study: Study, budget: int | None, verbose: bool) -> None:

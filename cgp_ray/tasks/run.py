@@ -26,7 +26,7 @@ from cgp_ray.study.study import Study
 from cgp_ray.tasks.journal import Journal
 from cgp_ray.tasks.ledger import Ledger
 from cgp_ray.tasks.pool import Objective, Pool, checked_needs
-from cgp_ray.tasks.progress import Progress
+from cgp_ray.tasks.progress import ProgressLog
 
 _FILL_S = 0.5  # the longest spent suggesting before finished trials are recorded
 
@@ -98,11 +98,11 @@ def run_tasks(
     journal = None if storage_path is None else Journal(storage_path)
     aimless = epsilon is None and volume is None and basis is None and relative is None
     target = None if aimless else Target.checked(epsilon, basis, volume, drain, relative)
-    study.aim_at(target)
+    study.set_target(target)
     _set_up(study, space, metric, mode, num_samples)
 
     with journal or nullcontext():
-        ledger, progress = Ledger(study, journal), Progress(study, limits.trials, verbose)
+        ledger, progress = Ledger(study, journal), ProgressLog(study, limits.trials, verbose)
         again = deque(ledger.open(objective))
         if ledger.started:
             progress.say(f"resuming after {ledger.started} trials, of which {len(again)} will run again")
@@ -139,7 +139,7 @@ def _loop(
     target: Target | None,
     limits: _Limits,
     again: deque[tuple[str, Config]],
-    progress: Progress,
+    progress: ProgressLog,
     interrupted: threading.Event,
 ) -> str | None:
     """Run trials, and return why that ended; ``None`` for Ctrl-C."""

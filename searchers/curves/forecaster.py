@@ -38,7 +38,7 @@ _WIDER = 1.3  # the errors of forecasts from one regression do not cancel, as th
 
 
 @dataclass(frozen=True)
-class Warp:
+class AsinhWarp:
     """Linear near the best result and logarithmic far from it, so that one diverged run sets no scale."""
 
     top: float
@@ -64,7 +64,7 @@ class Prospect:
             curves whose results the forecast is too vague to tell from the best one.
     """
 
-    warp: Warp
+    warp: AsinhWarp
     centre: float
     width: float
     freedom: float
@@ -119,7 +119,7 @@ class Forecaster:
         drops = np.sort(drops[drops > 0])
         scale = min(drops[len(drops) // 2], 10 * drops[len(drops) // 4])  # even if most diverged
         own = np.interp(position * _PROBES, at, values)
-        warp = Warp(float(results.max()), float(max(scale, _OWN * (results.max() - own[-1]))))
+        warp = AsinhWarp(float(results.max()), float(max(scale, _OWN * (results.max() - own[-1]))))
         warped = warp(np.vstack([probed, own]))
         level, ends = warped[:, 3:].mean(axis=1), warp(results)
         slope = level - warped[:, :3].mean(axis=1)

@@ -385,7 +385,8 @@ class _History:
                 self._add(searcher, trials)
             record = _workings(pickle.loads(pickle.dumps(searcher)).certificate("proven")).record
             found.append(_by_id(record.log, record.labels().of))
-        self.found["unequal"] |= found[0] != found[1]
+        # The logs differ if the searcher forgot an experiment without results before the imports came.
+        self.found["unequal"] |= found[0].keys() == found[1].keys() and found[0] != found[1]
 
 
 def _workings(certificate: Certificate) -> Any:
@@ -393,5 +394,4 @@ def _workings(certificate: Certificate) -> Any:
 
 
 def _by_id(log: Log, of: list[labels.Label]) -> dict[str | None, labels.Label]:
-    """Of the imported trials."""
-    return {entry.id: label for entry, label in zip(log.trials, of, strict=True) if "-" in str(entry.id)}
+    return {entry.id: label for entry, label in zip(log.trials, of, strict=True) if entry.id}

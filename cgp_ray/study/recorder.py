@@ -18,7 +18,7 @@ from searchers.evidence.trials import ABANDONED, CUT_OFF
 from searchers.space import Array
 
 _MOST_OTHERS = 32
-_UNSEEN = object()
+_UNSEEN, _TUNE = object(), "tune"
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,6 @@ class _Latest:
     metric: object = _UNSEEN
     own_end: str | None = None
     cut: bool = False
-    from_tune: bool = False
 
 
 class Recorder:
@@ -139,7 +138,6 @@ class Recorder:
                 if append(trial, result, now, {*then.limits, *now.limits}, again):
                     latest.cut, trial.reports.continued = False, continued
             trial.stamp, latest.metric = stamp, shown if type(shown) is float else _UNSEEN
-            latest.from_tune = latest.from_tune or ("trial_id" in result and "timestamp" in result)
         # A config can change only while its trial is paused, so a later report need not be checked.
         seen = result if isinstance(result, Mapping) else {}
         due = seen.get("iterations_since_restore", 1) == 1 or seen.get("done") is True
@@ -152,7 +150,7 @@ class Recorder:
         """Take our scheduler's decision. Under Tune, a scheduler around it may yet stop the trial."""
         latest = self._latest[trial_id]
         latest.cut = cut
-        if not (cut or latest.from_tune):
+        if not (cut or _is_tunes(search.entry(trial_id))):
             search.let_go_on(trial_id)
 
     def end_of(self, search: Search, trial_id: str, result: Result | None, otherwise: str | None) -> str:
@@ -163,7 +161,7 @@ class Recorder:
                 trial; ``None`` if Tune is not known to be running it.
         """
         reports, latest = search.entry(trial_id).reports, self._latest[trial_id]
-        otherwise = otherwise or (STOPPED if latest.from_tune else TOLD)
+        otherwise = otherwise or (STOPPED if _is_tunes(search.entry(trial_id)) else TOLD)
         if latest.cut or (result is None and reports.columns and ITERATION not in reports.columns):
             return CUT_OFF
         if result is None:
@@ -206,7 +204,13 @@ def config_in(result: Result | None) -> Mapping[Any, Any]:
 
 
 def _stamp(result: Result) -> str:
-    return f"{finite(result.get(ITERATION))} {result.get('time_this_iter_s')}"
+    sender = _TUNE if "trial_id" in result and "timestamp" in result else "hand"
+    return f"{sender} {finite(result.get(ITERATION))} {result.get('time_this_iter_s')}"
+
+
+def _is_tunes(trial: Entry) -> bool:
+    """Whether its last report came from Tune, which shows even where Tune's internals cannot be read."""
+    return str(trial.stamp).startswith(_TUNE)
 
 
 def _differs(space: SearchSpace, config: Mapping[Any, Any], point: Array) -> bool:

@@ -89,7 +89,7 @@ class Lengths:
     def _shows_enough(self, entry: Entry, clocks: Clocks) -> bool:
         """Whether its reports hold what is measured by each declaration that has changed since it ran."""
         before, now = in_force(self._log, entry.experiment).limits, self._others.limits_for(entry)
-        unseen = {*before, *now} - {*entry.reports.marks} if self._others.declared else ()
+        unseen = [key for key in {*before, *now} if self._others.declared and not entry.reports.traces(key)]
         same = self._log.experiments[entry.experiment].full_length == self._log.present.full_length
         return (same or bool(clocks)) and all(before.get(key) == now.get(key) for key in unseen)
 

@@ -77,6 +77,12 @@ class Reports:
             before = max(before or 0.0, last - 1)
         return -math.inf if before is None else before
 
+    def traces(self, key: str) -> bool:
+        """Whether ``before_last`` can be trusted, which it cannot if earlier reports were not seen."""
+        if key == ITERATION or key not in self.marks:
+            return key in self.marks
+        return not self.partial and (self.marks[key][0] is not None or (self.reached(ITERATION) or 1) <= 1)
+
     def passed(self, key: str) -> float:
         """The highest entry at which the trial was allowed to go on."""
         marks = self.marks.get(key, ())

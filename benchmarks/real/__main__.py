@@ -9,13 +9,14 @@ from typing import get_args
 
 from benchmarks.harness.options import add_run_options, matching, positive, print_sections, run_missing
 from benchmarks.harness.store import Store
+from benchmarks.real.baseline import read_baseline, write_baseline
 from benchmarks.real.our_runs import CAP, COCO, SLOPES, SPARSE, SPARSE_CAP, Plan
 from benchmarks.real.peer_results import PeerResults
 from benchmarks.real.peer_runs import PEERS, peer_jobs
 from benchmarks.real.tables import Report
 from benchmarks.tasks.real import Form, real_index
 
-FIRST_SEED, SEEDS = 2000, 20
+FIRST_SEED, SEEDS = 4000, 10
 SYNTHETIC = {"sparse": (SPARSE,), "coco": COCO, "slope": tuple(SLOPES)}
 
 
@@ -29,11 +30,14 @@ def _parser() -> argparse.ArgumentParser:
     add("--runs", type=Path, metavar="FOLDER", help="the real tasks, with their load.py")
     add("--only", nargs="+", choices=parts, default=parts, help="default: all")
     add_run_options(parser, SEEDS, FIRST_SEED)
-    add("--workers", nargs="+", type=positive, default=[1, 8, 32], help="simulated; default: 1 8 32")
+    add("--workers", nargs="+", type=positive, default=[1, 32], help="simulated; default: 1 32")
     add("--trials", type=positive, help=f"our cap; default: {CAP}, and {SPARSE_CAP} on {SPARSE}")
     add("--form", choices=get_args(Form), default="nested", help="of our spaces; default: %(default)s")
     add("--peers", nargs="+", choices=list(PEERS), help="in place of ours, make these peers' missing runs")
     add("--keep-peers", action="store_true", help="only add the peers' stored runs to the repository's file")
+    add(
+        "--keep-baseline", metavar="LABEL", help="keep our runs in the repository, to compare later code with"
+    )
     return parser
 
 
@@ -61,7 +65,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         else plan.jobs()
     )
     status = run_missing(jobs, args)
-    print_sections(Report(plan, store, PeerResults.read(store)).sections())
+    report = Report(plan, store, PeerResults.read(store), read_baseline())
+    if args.keep_baseline:
+        write_baseline({key: runs for key, runs in report.runs.items() if key[0] in real}, args.keep_baseline)
+    print_sections(report.sections())
     return status
 
 

@@ -12,7 +12,6 @@ from typing import Any
 
 from benchmarks.harness.driver import finished_trials
 from benchmarks.harness.store import Job, Record, Store
-from benchmarks.real.peer_runs import CHECKPOINTS
 from benchmarks.tasks.catalogue import Task, get_task
 from benchmarks.tasks.coco import coco_names, named_coco_task
 from benchmarks.tasks.real import Form, real_task
@@ -21,8 +20,8 @@ from benchmarks.tasks.sparse import sparse_task
 from cgp_ray import CertificateStopper, CGPSearcher
 
 CAP, SPARSE_CAP = 200, 250
-EPSILON = 0.1
-EPSILONS = (EPSILON, 0.05, 0.2)
+CHECKPOINTS = (20, 30, 50, 100, 200)
+EPSILON, RL_EPSILON = 0.1, 0.3
 SPARSE = "sparse"
 COCO = coco_names([5, 10, 20])
 # Hartmann-6 under noise, by name: what is declared, truly.
@@ -120,12 +119,11 @@ class Plan:
         return [store.load(key) for key in keys if key in store]
 
     def run(self, name: str, workers: int, seed: int) -> Record:
-        """With many workers only stopping is measured, so the run ends at the stop for `EPSILON`."""
         watch = partial(watched_run, seed=seed, trials=self.cap(name), workers=workers)
         if name in self.real:
             assert self.folder is not None
-            epsilons = [epsilon for epsilon in EPSILONS if workers == 1 or epsilon >= EPSILON]
-            return watch(real_task(name, self.folder, self.form), epsilons=epsilons, to_the_cap=workers == 1)
+            task = real_task(name, self.folder, self.form)
+            return watch(task, epsilons=[EPSILON, RL_EPSILON], to_the_cap=True)
         if name == SPARSE:
             return watch(sparse_task(seed, noise=EPSILON / 4), epsilons=[EPSILON], to_the_cap=False)
         if name in SLOPES:

@@ -1,4 +1,4 @@
-"""The stored runs as the Markdown tables of docs/measurements.md, each figure beside its target."""
+"""The stored runs as the Markdown tables of docs/measurements.md, by family of tasks."""
 
 import math
 from collections.abc import Sequence
@@ -7,23 +7,29 @@ from statistics import median
 
 from benchmarks.harness.markdown import cell, mean, mean_and_error, number, ratio, share, table, verdict
 from benchmarks.harness.store import Record, Store
-from benchmarks.real.our_runs import COCO, EPSILON, EPSILONS, SLOPES, SPARSE, Plan
+from benchmarks.real import peer_runs
+from benchmarks.real.baseline import Runs
+from benchmarks.real.our_runs import CHECKPOINTS, COCO, EPSILON, RL_EPSILON, SLOPES, SPARSE, Plan
 from benchmarks.real.peer_results import PeerResults
-from benchmarks.real.peer_runs import CHECKPOINTS, PEERS
 from benchmarks.tasks.real import real_index
 
 PEER_NAMES = {"random": "random", "tpe": "TPE", "gp": "Optuna GP", "hebo": "HEBO"}
 # Its best cell is one lucky seed, so it is shown but left out of the stopping totals.
 OUTSIDE_TOTAL = "atari_pong"
-WIDE = 11
-# By whether only the conditional tasks count, the peer and the trials: the most for our regret over theirs.
-SEARCH_TARGETS = {
-    (False, "tpe", 20): 0.8,
-    (False, "tpe", 50): 0.65,
-    (False, "tpe", 100): 0.55,
-    (True, "tpe", 100): 0.6,
-    **{(False, peer, trials): 1.0 for peer in ("gp", "hebo") for trials in (20, 50)},
-}
+RL, NOT_RL = "rl", "outside rl"
+
+
+def families(index: dict[str, Record], names: Sequence[str]) -> dict[str, list[str]]:
+    """The tasks of each family, then all those outside RL."""
+    groups: dict[str, list[str]] = {}
+    for name in sorted(names, key=lambda name: index[name]["family"]):
+        groups.setdefault(index[name]["family"], []).append(name)
+    rest = [name for name in names if index[name]["family"] != RL]
+    return groups | ({NOT_RL: rest} if rest else {})
+
+
+def epsilon_of(family: str) -> float:
+    return RL_EPSILON if family == RL else EPSILON
 
 
 @dataclass(frozen=True)
@@ -62,29 +68,28 @@ class Endings:
 
 
 class Report:
-    def __init__(self, plan: Plan, store: Store, peers: PeerResults) -> None:
+    def __init__(self, plan: Plan, store: Store, peers: PeerResults, baseline: Runs | None = None) -> None:
         self._plan, self._peers = plan, peers
-        self._runs = {(name, n): plan.stored(store, name, n) for name in plan.real for n in plan.workers}
-        self._runs |= {(name, 1): plan.stored(store, name) for name in plan.synthetic}
-        index = real_index(plan.folder) if plan.folder else {}
-        self._parameters = {name: index[name]["parameters"] for name in plan.real}
+        self.runs = {(name, n): plan.stored(store, name, n) for name in plan.real for n in plan.workers}
+        self.runs |= {(name, 1): plan.stored(store, name) for name in plan.synthetic}
+        self._sides: dict[str, Runs] = {"ours": self.runs, "baseline": baseline or {}}
+        self._index = real_index(plan.folder) if plan.folder else {}
+        self._families = families(self._index, plan.real)
 
     def sections(self) -> dict[str, str]:
         plan, sections = self._plan, {}
         sequential = plan.real and 1 in plan.workers
         if sequential:
-            sections["Search: mean regret"] = self.search()
-            sections["Search: each task at 20 / 50 / 100 / 200 trials"] = self.search_by_task()
+            sections["Search: mean regret by family"] = self.search()
+            sections["Search: beside each peer, on the tasks that it ran"] = self.peers()
         if plan.real:
             sections["Stopping"] = self.stopping()
-            title = (
-                "Stopping, each task: runs that end within epsilon / right stops / wrong stops / mean trials"
-            )
-            sections[title] = self.stopping_by_task()
+        if sequential:
+            sections["Each task, with one worker"] = self.by_task()
         if SPARSE in plan.synthetic:
             sections["22 ranges of which 5 matter, epsilon four times the noise"] = self.sparse()
         if sequential or set(COCO) & set(plan.synthetic):
-            sections["How often the 95% interval holds the true value"] = self.coverage()
+            sections["How often the gap covers the regret, and the interval the true value"] = self.coverage()
         if set(SLOPES) & set(plan.synthetic):
             sections["Hartmann-6 with the truth declared"] = self.slopes()
         if sequential:
@@ -92,81 +97,58 @@ class Report:
         return sections
 
     def search(self) -> str:
-        """Each ratio is of means over the tasks that both ran, and over all the seeds that each ran."""
-        conditional = [name for name, ps in self._parameters.items() if any("when" in p for p in ps.values())]
         rows = []
-        for only, names in ((False, self._plan.real), (True, conditional)):
-            for peer in ["tpe"] if only else PEERS:
-                for trials in CHECKPOINTS:
-                    pairs = [
-                        (self._at(name, trials), self._peers.regrets(peer, name, trials)) for name in names
-                    ]
-                    if not (pairs := [pair for pair in pairs if all(pair)]):
-                        continue
-                    ours, theirs = zip(*pairs, strict=True)
-                    value = ratio(*(mean([mean(runs) for runs in side]) for side in (ours, theirs)))
-                    most = SEARCH_TARGETS.get((only, peer, trials))
-                    tasks = f"{len(pairs)} conditional, {self._plan.form}" if only else str(len(pairs))
-                    figures = [_mean_of_means(ours), _mean_of_means(theirs), f"{value:.2f}"]
-                    target = verdict(value, most=most) if most else ""
-                    rows.append([PEER_NAMES[peer], tasks, str(trials), *figures, target])
-        return table(["peer", "tasks", "trials", "ours (runs)", "theirs (runs)", "ratio", "target"], rows)
-
-    def search_by_task(self) -> str:
-        def means(columns: list[list[float]]) -> str:
-            return " / ".join(f"{mean(column):.3f}" for column in columns if column) or "-"
-
-        rows = (
-            [
-                name,
-                means([self._at(name, trials) for trials in CHECKPOINTS]),
-                *(
-                    means([self._peers.regrets(peer, name, trials) for trials in CHECKPOINTS])
-                    for peer in PEERS
-                ),
-            ]
-            for name in self._plan.real
+        for family, names in self._families.items():
+            for trials in peer_runs.CHECKPOINTS:
+                ours, before = ([self._at(name, trials, side) for name in names] for side in self._sides)
+                tpe = [self._peers.regrets("tpe", name, trials) for name in names]
+                ratios = (number(_ratio(ours, other), ".2f") for other in (before, tpe))
+                rows.append([family, str(trials), *map(_mean_of_means, (ours, before, tpe)), *ratios])
+        return table(
+            ["family", "trials", "ours (runs)", "baseline", "TPE", "ours / baseline", "ours / TPE"], rows
         )
-        return table(["task", "ours", *(PEER_NAMES[peer] for peer in PEERS)], rows)
+
+    def peers(self) -> str:
+        """Each ratio is of means over the tasks that both ran, and over all the seeds that each ran."""
+        rows = []
+        for peer in peer_runs.PEERS:
+            for trials in peer_runs.CHECKPOINTS:
+                pairs = [
+                    (self._at(name, trials), self._peers.regrets(peer, name, trials))
+                    for name in self._plan.real
+                ]
+                if pairs := [pair for pair in pairs if all(pair)]:
+                    ours, theirs = zip(*pairs, strict=True)
+                    figures = [_mean_of_means(ours), _mean_of_means(theirs), f"{_ratio(ours, theirs):.2f}"]
+                    rows.append([PEER_NAMES[peer], str(len(pairs)), str(trials), *figures])
+        return table(["peer", "tasks", "trials", "ours (runs)", "theirs (runs)", "ratio"], rows)
 
     def stopping(self) -> str:
-        counted = [name for name in self._plan.real if name != OUTSIDE_TOTAL]
-        wide = [name for name in counted if len(self._parameters[name]) >= WIDE]
         rows = []
-        for epsilon, workers in self._watched():
-            every, wider = (self._endings(names, epsilon, workers) for names in (counted, wide))
-            shares = [share(flags) for flags in (every.within, every.caught, wider.caught, every.wrong)]
-            targets = [
-                verdict(mean(every.caught), least=0.75, form=".0%"),
-                verdict(mean(wider.caught), least=0.6, form=".0%"),
-                verdict(mean(every.wrong), most=0.04, form=".0%"),
-            ]
-            target = "; ".join(targets) if epsilon == EPSILON else ""
-            rows.append([str(epsilon), str(workers), *shares, every.trials, target])
-        columns = ["end within epsilon", "of those, stopped", f"the same, {WIDE}+ parameters", "wrong stops"]
-        return table(["epsilon", "workers", *columns, "mean trials", "targets"], rows)
+        for workers in self._plan.workers:
+            for family, names in self._families.items():
+                counted = [name for name in names if name != OUTSIDE_TOTAL]
+                for side in self._sides:
+                    if (ends := self._endings(counted, epsilon_of(family), workers, side)).stopped:
+                        regret = _mean_of_means([self._at(name, 100, side, workers) for name in names])
+                        shares = [share(flags) for flags in (ends.within, ends.caught, ends.wrong)]
+                        rows.append(
+                            [family, str(ends.epsilon), str(workers), side, *shares, ends.trials, regret]
+                        )
+        columns = ["end within epsilon", "of those, stopped", "wrong stops", "mean trials", "regret at 100"]
+        return table(["family", "epsilon", "workers", "code", *columns], rows)
 
-    def stopping_by_task(self) -> str:
-        def counts(endings: Endings) -> str:
-            totals = (str(sum(flags)) for flags in (endings.within, endings.right, endings.wrong))
-            return (
-                f"{' / '.join(totals)} / {endings.trials} ({len(endings.stopped)})"
-                if endings.stopped
-                else "-"
-            )
-
-        watched = [
-            (epsilon, workers) for epsilon, workers in self._watched() if workers == 1 or epsilon == EPSILON
-        ]
-        rows = (
-            [
-                f"{name} (outside the totals)" if name == OUTSIDE_TOTAL else name,
-                str(len(self._parameters[name])),
-                *(counts(self._endings([name], *column)) for column in watched),
-            ]
-            for name in sorted(self._plan.real, key=lambda name: name == OUTSIDE_TOTAL)
-        )
-        return table(["task", "parameters", *(f"{e}, workers {n} (runs)" for e, n in watched)], rows)
+    def by_task(self) -> str:
+        rows = []
+        for name in sorted(self._plan.real, key=lambda name: (self._index[name]["family"], name)):
+            regrets = [self._at(name, 100, side) for side in self._sides]
+            regrets.append(self._peers.regrets("tpe", name, 100))
+            ends = self._endings([name], epsilon_of(self._index[name]["family"]), 1)
+            stops = " / ".join(str(sum(flags)) for flags in (ends.within, ends.right, ends.wrong))
+            size = str(len(self._index[name]["parameters"]))
+            rows.append([name, size, *(number(mean(each)) for each in regrets), stops, ends.trials])
+        stopping = ["end within epsilon / right stops / wrong stops", "mean trials"]
+        return table(["task", "parameters", "regret at 100", "baseline's", "TPE's", *stopping], rows)
 
     def sparse(self) -> str:
         endings = self._endings([SPARSE], EPSILON, 1)
@@ -175,25 +157,23 @@ class Report:
         return table(["end within epsilon", "right stops", "wrong stops", "mean trials", "target"], [row])
 
     def coverage(self) -> str:
-        """An unbounded interval says nothing, so it does not count as holding."""
-        coco = [name for name in self._plan.synthetic if name in COCO]
-        groups = {"real, at the stop or the cap": self._endings(self._plan.real, EPSILON, 1).readings}
-        for title, names in (("real", self._plan.real), ("COCO", coco)):
-            groups |= {f"{title}, {trials} trials": self._readings(names, trials) for trials in CHECKPOINTS}
-        for size in dict.fromkeys(name.partition("-")[2] for name in coco):
-            runs = [run for name in coco if name.endswith(f"-{size}") for run in self._runs[name, 1]]
-            groups[f"COCO, {size} parameters, at the cap"] = [run["end"] for run in runs]
+        """An infinite gap or an unbounded interval says nothing, so it is counted apart."""
+        groups = self._families | {"COCO": [name for name in self._plan.synthetic if name in COCO]}
         rows = []
-        for title, readings in groups.items():
-            if readings:
-                widths = [reading["width"] for reading in readings if reading["width"] is not None]
-                holds = [reading["covered"] and reading["width"] is not None for reading in readings]
-                sizes = [str(len(readings) - len(widths)), f"{median(widths):.3f}" if widths else "-"]
-                rows.append([title, share(holds), *sizes, verdict(mean(holds), least=0.9, form=".0%")])
-        return table(["runs", "bounded and holds", "unbounded", "median width", "target"], rows)
+        for family, names in groups.items():
+            for trials in CHECKPOINTS[1:]:
+                if readings := [each for name in names for each in self._readings(name, trials)]:
+                    finite = [each for each in readings if each["gap"] is not None]
+                    covers = [each["regret"] <= each["gap"] for each in finite]
+                    holds = [each["covered"] and each["width"] is not None for each in readings]
+                    gap = f"{median(each['gap'] for each in finite):.2f}" if finite else "-"
+                    has_gap = share([each["gap"] is not None for each in readings])
+                    rows.append([family, str(trials), has_gap, share(covers), gap, share(holds)])
+        columns = ["finite gap", "of those, covering", "median gap", "interval is bounded and holds"]
+        return table(["family", "trials", *columns], rows)
 
     def slopes(self) -> str:
-        regrets = {name: [run["end"]["regret"] for run in self._runs.get((name, 1), [])] for name in SLOPES}
+        regrets = {name: [run["end"]["regret"] for run in self.runs.get((name, 1), [])] for name in SLOPES}
         rows = []
         for name, declared in SLOPES.items():
             both = regrets[name] and regrets["hartmann6"]
@@ -203,40 +183,45 @@ class Report:
         return table(["declared", f"regret at {self._plan.cap('hartmann6')} trials", "ratio", "target"], rows)
 
     def cost(self) -> str:
-        """Ours includes the three stoppers' checks. The peers were timed in their own runs."""
+        """Ours includes the stoppers' checks. The peers were timed in their own runs."""
         rows = []
-        for peer, (_, trials) in PEERS.items():
-            names = self._plan.real
+        for peer, (_, trials) in peer_runs.PEERS.items():
             pairs = [
-                (self._at(name, trials, "cpu_seconds"), self._peers.cpu_seconds(peer, name)) for name in names
+                (
+                    [each["cpu_seconds"] for each in self._readings(name, trials)],
+                    self._peers.cpu_seconds(peer, name),
+                )
+                for name in self._plan.real
             ]
             if means := [(mean(ours), mean(theirs)) for ours, theirs in pairs if ours and theirs]:
-                rows.append(
-                    [
-                        PEER_NAMES[peer],
-                        str(trials),
-                        *(f"{mean(side):.2f}" for side in zip(*means, strict=True)),
-                    ]
-                )
+                seconds = (f"{mean(side):.2f}" for side in zip(*means, strict=True))
+                rows.append([PEER_NAMES[peer], str(trials), *seconds])
         return table(["peer", "trials", "ours", "theirs, in an earlier run"], rows)
 
-    def _watched(self) -> list[tuple[float, int]]:
-        pairs = [(epsilon, workers) for epsilon in EPSILONS for workers in self._plan.workers]
-        return [pair for pair in pairs if self._endings(self._plan.real, *pair).stopped]
+    def _endings(self, names: Sequence[str], epsilon: float, workers: int, side: str = "ours") -> Endings:
+        return Endings.of(
+            [run for name in names for run in self._sides[side].get((name, workers), [])], epsilon
+        )
 
-    def _endings(self, names: Sequence[str], epsilon: float, workers: int) -> Endings:
-        return Endings.of([run for name in names for run in self._runs.get((name, workers), [])], epsilon)
-
-    def _readings(self, names: Sequence[str], trials: int) -> list[Record]:
-        runs = [run for name in names for run in self._runs.get((name, 1), [])]
+    def _readings(self, name: str, trials: int, side: str = "ours", workers: int = 1) -> list[Record]:
+        runs = self._sides[side].get((name, workers), [])
         return [run["at"][str(trials)] for run in runs if str(trials) in run["at"]]
 
-    def _at(self, name: str, trials: int, figure: str = "regret") -> list[float]:
-        return [reading[figure] for reading in self._readings([name], trials)]
+    def _at(self, name: str, trials: int, side: str = "ours", workers: int = 1) -> list[float]:
+        return [reading["regret"] for reading in self._readings(name, trials, side, workers)]
+
+
+def _ratio(ours: Sequence[Sequence[float]], theirs: Sequence[Sequence[float]]) -> float:
+    """NaN unless both ran every task."""
+    if not (all(ours) and all(theirs)):
+        return math.nan
+    return ratio(*(mean([mean(runs) for runs in side]) for side in (ours, theirs)))
 
 
 def _mean_of_means(tasks: Sequence[Sequence[float]]) -> str:
     """Every task weighs the same. The standard error is over seeds, and needs two of each task."""
+    if not all(tasks):
+        return "-"
     means, errors = zip(*map(mean_and_error, tasks), strict=True)
     error = math.hypot(*errors) / len(tasks)
     return f"{mean(means):.3f}{'' if math.isnan(error) else f' ± {error:.3f}'} ({sum(map(len, tasks))})"

@@ -22,7 +22,7 @@ Parameters = Mapping[str, Mapping[str, Any]]
 
 
 def real_index(folder: Path) -> dict[str, dict[str, Any]]:
-    """Each task's description, with its `kind`, `tags` and `parameters`."""
+    """Each task's description, with its `family`, `kind`, `tags` and `parameters`."""
     return dict(_loader(folder).index())
 
 

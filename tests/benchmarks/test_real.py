@@ -10,6 +10,7 @@ from ray.tune.search.variant_generator import generate_variants
 from benchmarks.harness.store import Store
 from benchmarks.peers.samplers import tpe
 from benchmarks.real.__main__ import main
+from benchmarks.real.baseline import read_baseline, write_baseline
 from benchmarks.real.our_runs import Plan, watched_run
 from benchmarks.real.peer_results import PeerResults
 from benchmarks.real.peer_runs import peer_jobs, peer_run
@@ -57,9 +58,10 @@ class load:
 def folder(tmp_path):
     wide = PARAMETERS | {f"x{k}": PARAMETERS["rate"] for k in range(5)}
     index = {
-        "toy": {"kind": "sample", "parameters": PARAMETERS},
-        "wide": {"kind": "sample", "parameters": wide},
-        "atari_pong": {"kind": "grid", "parameters": PARAMETERS},
+        "toy": {"family": "classic", "kind": "sample", "parameters": PARAMETERS},
+        "wide": {"family": "networks", "kind": "sample", "parameters": wide},
+        "lander": {"family": "rl", "kind": "grid", "parameters": PARAMETERS},
+        "atari_pong": {"family": "rl", "kind": "grid", "parameters": PARAMETERS},
     }
     (tmp_path / "index.json").write_text(json.dumps(index))
     (tmp_path / "load.py").write_text(LOADER)
@@ -108,33 +110,49 @@ def test_a_run_that_goes_on_to_the_cap_stops_where_one_that_obeys_does():
     whole, short = (watched_run(task, 0, 60, 1, [0.5], to_the_cap) for to_the_cap in (True, False))
     assert whole["end"]["trials"] == 60 > short["end"]["trials"] == whole["stops"]["0.5"]["trials"]
     assert whole["stops"]["0.5"]["regret"] == short["end"]["regret"]
-    assert list(whole["at"]) == ["20", "50"]
+    assert list(whole["at"]) == ["20", "30", "50"]
 
 
-def reading(regret, covered=True, width=0.1):
-    return {"trials": 40, "regret": regret, "covered": covered, "width": width, "cpu_seconds": 1}
+def reading(regret, covered=True, width=0.1, gap=0.2):
+    return {"trials": 40, "regret": regret, "covered": covered, "width": width, "gap": gap}
 
 
-def report(folder, runs, peers=None):
+def report(folder, runs, peers=None, baseline=None):
     """`runs` has, by task, each seed's reading at its stop (or None) and at the cap."""
     store = Store(folder / "results")
     for name, pairs in runs.items():
         for seed, (stop, end) in enumerate(pairs):
-            record = {"at": {"20": end}, "stops": {"0.1": stop}, "end": end}
+            record = {
+                "seed": seed,
+                "at": {"20": end, "30": end},
+                "stops": {"0.1": stop, "0.3": stop},
+                "end": end,
+            }
             store.save(f"real/ours/nested/1x200/{name}/{seed}", record)
-    return Report(Plan(folder, list(runs), [], range(9)), store, PeerResults({}, peers or {}))
+    return Report(Plan(folder, list(runs), [], range(9)), store, PeerResults({}, peers or {}), baseline)
 
 
 def test_a_stop_is_judged_where_it_fired_and_the_lucky_task_is_outside_the_total(folder):
-    good, bad = reading(0.05), reading(0.3)
+    good, bad = reading(0.05), reading(0.4)
     runs = {
         "toy": [(good, bad), (bad, good), (None, bad), (good, good)],
         "wide": [(None, good), (good, good)],
+        "lander": [(reading(0.2), bad)],
         "atari_pong": [(bad, bad)],
     }
-    (row,) = report(folder, runs).stopping().splitlines()[2:]
-    assert "| 66.7% (4/6) | 75.0% (3/4) | 50.0% (1/2) | 16.7% (1/6) |" in row
-    assert "at least 75%: met; at least 60%: MISSED; at most 4%: MISSED" in row
+    classic, _, rl, outside = report(folder, runs).stopping().splitlines()[2:]
+    assert "| classic | 0.1 | 1 | ours | 50.0% (2/4) | 100.0% (2/2) | 25.0% (1/4) |" in classic
+    assert "| rl | 0.3 | 1 | ours | 100.0% (1/1) | 100.0% (1/1) | 0.0% (0/1) |" in rl
+    assert "| 66.7% (4/6) | 75.0% (3/4) | 16.7% (1/6) |" in outside
+
+
+def test_a_kept_baseline_is_read_back_and_compared_by_family(folder):
+    earlier = report(folder, {"toy": [(None, reading(0.4, gap=None)), (reading(0.1), reading(0.2, False))]})
+    write_baseline(earlier.runs, "a label", folder / "baseline.json")
+    baseline = read_baseline(folder / "baseline.json")
+    assert baseline == earlier.runs
+    later = report(folder, {"toy": [(None, reading(0.15))] * 2}, baseline=baseline)
+    assert "| classic | 20 | 0.150 ± 0.000 (2) | 0.300 ± 0.100 (2) | - | 0.50 | not run |" in later.search()
 
 
 def test_a_ratio_is_over_the_tasks_that_the_peer_ran(folder):
@@ -144,14 +162,15 @@ def test_a_ratio_is_over_the_tasks_that_the_peer_ran(folder):
         "tpe/wide": {"0": [1, 0.5]},
         "hebo/toy": {"0": [1, 0.05]},
     }
-    against_tpe, against_hebo, _ = report(folder, runs, peers).search().splitlines()[2:]
-    assert against_tpe.endswith("| 0.300 (2) | 0.500 (3) | 0.60 | at most 0.8: met |")
-    assert against_hebo.endswith("| 0.100 (1) | 0.050 (1) | 2.00 | at most 1: MISSED |")
+    against_tpe, against_hebo = report(folder, runs, peers).peers().splitlines()[2:]
+    assert against_tpe.endswith("| 0.300 (2) | 0.500 (3) | 0.60 |")
+    assert against_hebo.endswith("| 0.100 (1) | 0.050 (1) | 2.00 |")
 
 
-def test_an_unbounded_interval_does_not_count_as_holding(folder):
-    ends = [reading(0), reading(0, covered=False), reading(0, width=None)]
-    assert "| 33.3% (1/3) | 1 |" in report(folder, {"toy": [(None, end) for end in ends]}).coverage()
+def test_an_infinite_gap_or_an_unbounded_interval_does_not_count_as_holding(folder):
+    ends = [reading(0), reading(0.3, covered=False), reading(0, width=None, gap=None)]
+    coverage = report(folder, {"toy": [(None, end) for end in ends]}).coverage()
+    assert "| classic | 30 | 66.7% (2/3) | 50.0% (1/2) | 0.20 | 33.3% (1/3) |" in coverage
 
 
 def test_five_of_the_sparse_tasks_ranges_matter():

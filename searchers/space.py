@@ -9,6 +9,7 @@ is a constant, so that one config is one point. A *branch* is the set of points 
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -125,17 +126,17 @@ class Space:
             raise ValueError(f"Axis {k} depends on the categories {categories}, which axis {parent} lacks.")
 
     def _index_conditions(self) -> None:
-        """Every choice of a parent's category that some axis waits for, and how the axes depend on them."""
-        conditions = self.conditions
-        choices = sorted({(when.parent, each) for when in conditions.values() for each in when.categories})
-        self._choosers, self._chosen = np.array(choices, dtype=int).reshape(-1, 2).T
-        # An axis is active when it has as many of these choices as it has ancestors: one from each.
-        self._waits_for = np.zeros((len(choices), self.dim), dtype=np.float32)
-        self._depth = np.zeros(self.dim, dtype=np.float32)
-        for k, when in conditions.items():
-            own = (self._choosers == when.parent) & np.isin(self._chosen, when.categories)
-            self._waits_for[:, k] = self._waits_for[:, when.parent] + own
-            self._depth[k] = self._depth[when.parent] + 1
+        """Group the axes that have a condition by depth, so that ``active`` decides a level at a time."""
+        depth, levels = np.zeros(self.dim, dtype=int), defaultdict(list)
+        for k, when in self.conditions.items():
+            depth[k] = depth[when.parent] + 1
+            levels[depth[k]].append(k)
+        self._levels = []
+        for _, axes in sorted(levels.items()):
+            whens = [self.conditions[k] for k in axes]
+            widest = max(len(when.categories) for when in whens)
+            categories = np.array([np.resize(when.categories, widest) for when in whens])
+            self._levels.append((np.array(axes), np.array([when.parent for when in whens]), categories))
 
     def _count(self, k: int) -> float:
         """The number of configs of axis ``k`` and all that depends on it."""
@@ -151,9 +152,10 @@ class Space:
 
     def active(self, points: Array) -> Array:
         """Which coordinates of ``points`` are in use, in the shape of ``points``."""
-        if not self.conditions:
-            return np.ones(np.shape(points), dtype=bool)
-        return (points[..., self._choosers] == self._chosen) @ self._waits_for == self._depth
+        active = np.ones(np.shape(points), dtype=bool)
+        for axes, parents, categories in self._levels:
+            active[..., axes] = active[..., parents] & (points[..., parents, None] == categories).any(axis=-1)
+        return active
 
     def active_within(self, low: Array, high: Array) -> Array:
         """Which axes are active somewhere in each box. A box stands for the canonical forms of its points."""

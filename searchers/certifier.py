@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from searchers.claim import ESTIMATED, LOCAL, MODEL, PROVEN, Claim
+from searchers.claim import ESTIMATED, FEW_OWN_RESULTS, LOCAL, MODEL, PROVEN, Claim, Wait
 from searchers.evidence.assumptions import Assumptions
 from searchers.evidence.provenance import PLAIN, Provenance
 from searchers.evidence.trials import OK, Evidence, Forecast, Trial
@@ -125,8 +125,8 @@ class Certifier:
     def claim(self, basis: str) -> Claim:
         if basis == MODEL:
             claim = _within(self.model_gap.claim(), self.assumptions.value_range)
-            if self._borrowed():
-                claim = Claim(basis, row=claim.row, estimate=claim.estimate)
+            if owed := self._own_results_owed():
+                claim = Claim(basis, row=claim.row, estimate=claim.estimate, wait=Wait(FEW_OWN_RESULTS, owed))
         else:
             bounds, met = self.bounds(basis), self._met.get(basis)
             claim = bounds.claim(basis, row=self._models_choice(bounds, basis))
@@ -155,7 +155,7 @@ class Certifier:
         if self.contradiction(basis) or self.space.size == 1:
             return False
         if basis == MODEL:
-            return not self._borrowed() and self.model_gap.meets(epsilon)
+            return not self._own_results_owed() and self.model_gap.meets(epsilon)
         if basis == PROVEN and not self.assumptions.bounds_noise:
             return False
         if basis in self._met and self._met[basis].gap <= epsilon:
@@ -194,11 +194,11 @@ class Certifier:
         row = self.model_gap.claim().row
         return row if row is not None and math.isfinite(bounds.lower[row]) else None
 
-    def _borrowed(self) -> bool:
-        """Whether the model has seen another objective, and too little of this one to outweigh it."""
+    def _own_results_owed(self) -> int:
+        """If the model has seen another objective, how many more results of this one outweigh that."""
         evidence = self.evidence
         own = evidence.n_results - evidence.foreign[OK]
-        return evidence.foreign.total() > 0 and own < min(_FEWEST_OWN, self.space.size)
+        return max(int(min(_FEWEST_OWN, self.space.size)) - own, 0) if evidence.foreign.total() else 0
 
     def _refute(self, rows: list[int]) -> Refutation | None:
         noisy = next(filter(None, (refute_noise(self.evidence, row) for row in rows)), None)

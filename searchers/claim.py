@@ -12,6 +12,15 @@ from searchers.space import Array
 
 PROVEN, ESTIMATED, MODEL, LOCAL = "proven", "estimated", "model", "local"
 BASES = (PROVEN, ESTIMATED, MODEL, LOCAL)
+FEW_RESULTS, FEW_OWN_RESULTS, FLAT, NEARBY = "few_results", "few_own_results", "flat", "nearby"
+
+
+@dataclass(frozen=True)
+class Wait:
+    """The ``cause`` of an infinite ``model`` gap, and how many ``more`` results of the right kind end it."""
+
+    cause: str
+    more: int
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,7 @@ class Claim:
         rival: the point that does most to keep the gap open, if one is known.
         region: the corners of the box that a ``local`` claim is about.
         importance: each axis's share of the metric's variation, according to the model; ``None`` if unknown.
+        wait: why the model gives no gap yet.
     """
 
     basis: str
@@ -41,6 +51,7 @@ class Claim:
     rival: Array | None = None
     region: tuple[Array, Array] | None = None
     importance: Array | None = None
+    wait: Wait | None = None
 
     def margin(self, points: Array) -> Array:
         """U(x) - ell: a point is in the active set A_t, equation (2), where this is not negative."""

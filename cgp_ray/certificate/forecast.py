@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from cgp_ray.certificate.words.model import no_gap_yet
 from searchers.claim import LOCAL, MODEL
 from searchers.diagnostics.forecast import (
     FAILURES,
@@ -20,7 +21,7 @@ _CAUSES = {
     NOISE: "Noise holds the gap open: the leading configs need more replicates.",
     UNEXPLORED: "Unexplored space holds the gap open: a better config could lie between those tried.",
     FAILURES: "Failing configs hold the gap open.",
-    TOO_EARLY: "There are too few telling results to bound the gap yet.",
+    TOO_EARLY: "There are too few results to bound the gap yet.",
     UNDECLARED: "What was declared is too little to close the gap on this basis.",
     REFUTED: "A refuted declaration holds the gap open.",
 }
@@ -59,6 +60,8 @@ def forecast(outlook: Outlook | None, epsilon: float, basis: str) -> Forecast:
     if outlook is None:
         return Forecast(None, 0, f"The {gap} is within {epsilon:g}.")
     said, more = _CAUSES[outlook.cause], outlook.needs(epsilon)
+    if outlook.wait is not None:
+        said = no_gap_yet(outlook.wait)
     if more is None:
         return Forecast(outlook.cause, None, said)
     if math.isfinite(more):

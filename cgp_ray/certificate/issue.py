@@ -8,6 +8,7 @@ import numpy as np
 
 from cgp_ray.certificate.certificate import Certificate
 from cgp_ray.certificate.words import notes
+from cgp_ray.certificate.words.model import no_gap_yet
 from cgp_ray.certificate.workings import Workings
 from cgp_ray.record.record import Problem, Record
 from cgp_ray.space.narrowing import region_ranges
@@ -76,6 +77,8 @@ def _notes(problem: Problem, certifier: Certifier, claim: Claim) -> list[str]:
         said.append(notes.taken_as_exact(evidence))
     if math.isinf(claim.gap) and evidence.n_results >= _FLAT and evidence.extremes[0] == evidence.extremes[1]:
         said.append(notes.all_equal(evidence.n_results))
+    elif claim.wait is not None:
+        said.append(no_gap_yet(claim.wait))
     said += notes.provenance(evidence, proving=basis == PROVEN)
     said += [] if claim.row is None else notes.best_config_failed(evidence, claim.row)
     if basis != MODEL and claim.region is None and math.isinf(claim.gap):
@@ -85,8 +88,8 @@ def _notes(problem: Problem, certifier: Certifier, claim: Claim) -> list[str]:
         failures = FailureMap.of(evidence)
         if failures.failing(failures.points[failures.strikes > 0][-200:]).any():
             said.append(notes.FAILURES_LEFT_OUT)
-        if evidence.n_results and evidence.space.size > 1 and (model := certifier.surrogate.model()).left_out:
-            said.append(notes.left_out(problem, evidence, model.lost))
+        if evidence.n_results and evidence.space.size > 1 and len(lost := certifier.surrogate.model().lost):
+            said.append(notes.left_out(problem, evidence, lost))
     elif not found and (point := blocking_failure(certifier, claim)) is not None:
         said.append(notes.failures_keep_open(problem.space, point))
     return said

@@ -15,7 +15,7 @@ from searchers.diagnostics.volume import Volume, active_volume
 from searchers.space import Region
 from searchers.threads import one_thread
 
-MODEL_VERSION = 3  # raise it with any change to what the model claims from a given record
+MODEL_VERSION = 4  # raise it with any change to what the model claims from a given record
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from searchers.certifier import Certifier
-from searchers.claim import MODEL, PROVEN, Claim
+from searchers.claim import MODEL, PROVEN, Claim, Wait
 from searchers.evidence.failures import FailureMap
 from searchers.evidence.noise import no_noise_seen
 from searchers.proofs.bounds import Bounds
@@ -41,6 +41,7 @@ class Outlook:
     trials: int
     growth: Growth | None = None
     most: float = math.inf  # more trials than these are never needed
+    wait: Wait | None = None  # why the model has no gap yet
 
     def needs(self, epsilon: float) -> float | None:
         """More trials until the gap is within ``epsilon``: infinite if out of reach, None if unknown."""
@@ -96,7 +97,7 @@ def blocking_failure(certifier: Certifier, claim: Claim) -> Array | None:
 
 def _of_model(claim: Claim, trials: int, noisy: bool) -> Outlook:
     if math.isinf(claim.gap):
-        return Outlook(TOO_EARLY, claim.gap, trials)
+        return Outlook(TOO_EARLY, claim.gap, trials, wait=claim.wait)
     cause = NOISE if noisy and claim.interval[1] - claim.interval[0] >= claim.gap / 2 else UNEXPLORED
     return Outlook(
         cause, claim.gap, trials, lambda epsilon: float(np.divide(claim.gap, epsilon) ** _MODEL_POWER[noisy])

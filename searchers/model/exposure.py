@@ -1,7 +1,7 @@
-"""Where chance falls can come. Often that is only beyond some setting of one parameter, such as a high rate.
+"""Where runs can diverge by chance. Often that is only beyond some setting of one parameter, such as a rate.
 
-Each hypothesis is a *side*, one direction along one axis, and a *margin*: falls come at one unknown rate up
-to that far past the outermost one seen, and never further out. One more says that they come anywhere.
+Each hypothesis is a *side*, one direction along one axis, and a *margin*: runs diverge at one unknown rate up
+to that far past the outermost that did, and never further out. One more says that they can do so anywhere.
 """
 
 from __future__ import annotations
@@ -16,18 +16,18 @@ _ODDS = 4.0  # for some side against anywhere, before any result
 
 
 class Exposure:
-    """Learned from ``falls`` among ``count`` results at each of ``points``. There must be a fall."""
+    """Learned from ``diverged`` among ``count`` results at each of ``points``. Some must have."""
 
     def __init__(
-        self, space: Space, points: Array, count: Array, falls: Array, guess: int | None = None
+        self, space: Space, points: Array, count: Array, diverged: Array, guess: int | None = None
     ) -> None:
-        self._space, self._fallen = space, points[falls > 0]
-        self._edges = self._sides(self._fallen).min(axis=0)
+        self._space, self._diverged = space, points[diverged > 0]
+        self._edges = self._sides(self._diverged).min(axis=0)
         inside = np.tensordot(count, self._inside(points), axes=1)
         prior = _ODDS * np.diff(_MARGINS, prepend=0.0) / len(self._edges)
-        fell, runs = falls.sum(), np.append(inside, count.sum())
+        events, runs = diverged.sum(), np.append(inside, count.sum())
         logs = np.append(np.log(np.broadcast_to(prior, inside.shape)), 0.0)
-        self._logs = logs + betaln(fell + 1, runs - fell + 1)
+        self._logs = logs + betaln(events + 1, runs - events + 1)
         self._weights = softmax(self._logs)
         if guess is not None:
             self._weights = (np.arange(len(logs)) == guess).astype(float)
@@ -37,7 +37,7 @@ class Exposure:
         return int(rng.choice(len(self._weights) - 1, p=softmax(self._logs[:-1])))
 
     def __call__(self, points: Array) -> Array:
-        """The chance that each point is one where falls can come."""
+        """The chance that each point is one where runs can diverge."""
         sides, anywhere = self._weights[:-1], self._weights[-1]
         return self._inside(points).reshape(len(points), len(sides)) @ sides + anywhere
 
@@ -45,7 +45,7 @@ class Exposure:
         return (self._edges - self._sides(points))[..., None] <= _MARGINS
 
     def _sides(self, points: Array) -> Array:
-        """How far along each side the points lie. Categories have one: whether a fall has come there."""
+        """How far along each side the points lie. Categories have one: whether a run has diverged there."""
         categorical = self._space.categorical
-        same = (points[:, None, categorical] == self._fallen[:, categorical]).any(axis=1)
+        same = (points[:, None, categorical] == self._diverged[:, categorical]).any(axis=1)
         return np.hstack([points[:, ~categorical], -points[:, ~categorical], same])

@@ -27,7 +27,7 @@ class Features:
     """
 
     def __init__(self, space: Space) -> None:
-        self._space = space
+        self.space = space
         self._tables: dict[int, Array] = {}
         self.unordered = space.categorical.copy()
         for k, axis in enumerate(space.axes):
@@ -55,8 +55,8 @@ class Features:
                 z[:, self.axis_of == k] = table[points[:, k].astype(int)]
         effects = np.hstack([*_waves(z[:, self._waved]), math.sqrt(2) * z[:, ~self._waved]])
         edges = (z - 0.5) ** 2 - 1 / 12
-        if self._space.conditions:
-            active = self._space.active(points)
+        if self.space.conditions:
+            active = self.space.active(points)
             on = active[:, self.axis_of]
             z, edges, effects = np.where(on, z, self._middle), edges * on, effects * active[:, self.effect_of]
         # The bowl has mean 0 and variance 1 over the space.

@@ -1,7 +1,7 @@
 """The most probable kernel and bend, given the data and a prior that is the same for every task.
 
 ``theta`` holds the log of each axis's length scale; the logs of the variances smooth, rough, own, additive,
-even and noise; the tilt of the noise; and the log of 1 plus the bend's sharpness.
+even and noise; and the log of 1 plus the bend's sharpness.
 """
 
 from __future__ import annotations
@@ -27,7 +27,6 @@ _PRIOR = np.array(
         [math.log(0.2), 1.5, math.log(1e-4), math.log(100)],
         [math.log(0.05), 1.0, math.log(1e-5), math.log(100)],
         [math.log(0.01), 3.0, math.log(1e-7), math.log(100)],
-        [0.0, 0.6, -3.0, 3.0],
         [math.log(3), 0.7, math.log(0.5), math.log(30)],
     ]
 )
@@ -49,8 +48,7 @@ class Data:
         count: its number of observations.
         freedom: how many of them repeat a real result.
         squares: the real results' squared deviations from their mean.
-        doubt: the variance of ``y`` besides noise, as from forecasts.
-        height: how good the results around it are, with 0 for good and less for worse.
+        extra: the variance of ``y`` besides noise, as from forecasts.
         exact: whether there is no noise at all.
     """
 
@@ -59,8 +57,7 @@ class Data:
     count: Array
     freedom: Array
     squares: Array
-    doubt: Array
-    height: Array
+    extra: Array
     exact: bool
 
 
@@ -74,11 +71,11 @@ class Fit:
 
     @classmethod
     def at(cls, theta: Array, features: Features, exact: bool) -> Fit:
-        smooth, rough, own, additive, even, noise = np.exp(theta[-_REST:-2]).tolist()
-        noise, tilt = (_EXACT_NOISE, 0.0) if exact else (noise, float(theta[-2]))
+        smooth, rough, own, additive, even, noise = np.exp(theta[-_REST:-1]).tolist()
+        noise = _EXACT_NOISE if exact else noise
         # The even part gives every axis some effect, until the data show that it has none.
         effects = (additive * _shares(theta) + even / features.width)[features.effect_of]
-        kernel = Kernel(np.exp(theta[:-_REST])[features.axis_of], smooth, rough, own, effects, noise, tilt)
+        kernel = Kernel(np.exp(theta[:-_REST])[features.axis_of], smooth, rough, own, effects, noise)
         return cls(kernel, Bend(math.expm1(theta[-1]) or 1e-9), theta)
 
     @property
@@ -86,7 +83,7 @@ class Fit:
         """Each axis's share of the inverse length scales: a rough measure of how much it matters."""
         return _shares(self.theta)
 
-    def doubted(self, features: Features, exact: bool, rng: np.random.Generator) -> Fit:
+    def sampled(self, features: Features, exact: bool, rng: np.random.Generator) -> Fit:
         """A fit that the data might also have given: axes written off matter again, at random."""
         lengths, prior = self.theta[:-_REST], np.log(_usual_lengths(features))
         lengths = lengths - np.maximum(lengths - prior, 0.0) * rng.random(len(lengths))
@@ -94,10 +91,9 @@ class Fit:
         return Fit.at(np.append(lengths, self.theta[-_REST:]), features, exact)
 
     def posterior(self, data: Data) -> Posterior:
-        """Each mean's noise is the config's own scatter, shrunk toward the kernel's at its height."""
-        expected = self.kernel.noise * np.exp(self.kernel.tilt * data.height)
-        noise = (_NOISE_PRIOR * expected + data.squares) / (_NOISE_PRIOR + data.freedom) / data.count
-        variance = (noise + data.doubt) * self.bend.slope(data.y) ** 2
+        """Each mean's noise is the config's own scatter, shrunk toward the level of all configs."""
+        noise = (_NOISE_PRIOR * self.kernel.noise + data.squares) / (_NOISE_PRIOR + data.freedom) / data.count
+        variance = (noise + data.extra) * self.bend.slope(data.y) ** 2
         return Posterior(self.kernel, data.inputs, self.bend(data.y), variance)
 
 
@@ -121,8 +117,8 @@ def log_likelihood(theta: Array, data: Data, features: Features) -> tuple[float,
     decay = np.exp(-s)
     ramp = (1 + s) * decay
     smooth = ramp + s * s * decay / 3
-    noise = kernel.noise * np.exp(kernel.tilt * data.height)
-    variance = (noise / data.count + data.doubt) * slope**2
+    noise = kernel.noise
+    variance = (noise / data.count + data.extra) * slope**2
     covariance = kernel.smooth * smooth + kernel.rough * decay + trend(data.inputs, data.inputs)
     covariance += (kernel.additive * effects) @ effects.T
     covariance.flat[:: n + 1] += kernel.own + variance
@@ -140,13 +136,13 @@ def log_likelihood(theta: Array, data: Data, features: Features) -> tuple[float,
     by_column = pull.sum(axis=1) @ z**2 - np.einsum("ij,ij->j", z, pull @ z)
     axes = len(theta) - _REST
     by_variance = np.bincount(features.effect_of, np.einsum("ij,ij->j", effects, w @ effects), axes)
-    additive, even = np.exp(theta[-5:-3])
+    additive, even = np.exp(theta[-4:-2])
     by_effect = additive * _shares(theta) * by_variance
     by_axis = np.bincount(features.axis_of, by_column, axes)
     by_axis -= (by_effect - _shares(theta) * by_effect.sum()) / 2
     by_noise = np.zeros(n)
     if not data.exact:
-        value -= 0.5 * (data.freedom @ np.log(noise) + (data.squares / noise).sum())
+        value -= 0.5 * (data.freedom.sum() * math.log(noise) + data.squares.sum() / noise)
         by_noise = w.diagonal() * noise / data.count * slope**2 - data.freedom + data.squares / noise
     nudged = Bend((found.bend.sharpness + 1) * math.exp(1e-6) - 1)
     by_bend = np.log(nudged.slope(data.y) / slope) @ (1 + w.diagonal() * variance) - alpha @ (
@@ -159,7 +155,6 @@ def log_likelihood(theta: Array, data: Data, features: Features) -> tuple[float,
         by_effect.sum(),
         even / features.width * by_variance.sum(),
         by_noise.sum(),
-        by_noise @ data.height,
         2e6 * by_bend,
     ]
     return float(value), np.concatenate([by_axis, 0.5 * np.array(by_rest)])
@@ -190,7 +185,7 @@ def fit(data: Data, features: Features) -> Fit:
 
     start = centre.copy()
     if replicates := data.freedom.sum():
-        start[-3] = math.log(min(max(data.squares.sum() / replicates, 1e-5), 10))
+        start[-2] = math.log(min(max(data.squares.sum() / replicates, 1e-5), 10))
     limits = [(math.log(0.02), math.log(50.0))] * len(lengths) + _PRIOR[:, 2:].tolist()
     options = {"maxfun": 40, "maxiter": 30, "ftol": 1e-4, "gtol": 0.1 / size}
     best = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=limits, options=options)

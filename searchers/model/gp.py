@@ -27,9 +27,9 @@ BOWL_VARIANCE = 0.1
 
 @dataclass(frozen=True)
 class Kernel:
-    """Hyperparameters: a length scale for each column of z, the variances (one a column of e), a tilt.
+    """Hyperparameters: a length scale for each column of z, and the variances, with one for each column of e.
 
-    One result's noise has the variance ``noise * exp(tilt * height)``: see ``fitting.Data``.
+    ``noise`` is the variance of one result at a config that has not been repeated.
     """
 
     lengths: Array
@@ -38,7 +38,6 @@ class Kernel:
     own: float
     additive: Array
     noise: float
-    tilt: float
 
     def __call__(self, a: Inputs, b: Inputs) -> Array:
         scale = math.sqrt(5) / self.lengths

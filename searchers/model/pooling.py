@@ -1,137 +1,79 @@
-"""Observations as the model's data: warped, pooled by config, and capped in number."""
+"""Observations as the model's data: averaged by config, then warped, and capped in number."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
-from searchers.evidence.failures import tally
 from searchers.evidence.noise import agreement_is_telling
-from searchers.evidence.trials import Evidence
-from searchers.model.divergence import Risk, amid_ordinary, as_common_afar
+from searchers.model.divergence import Divergence, find_divergence
 from searchers.model.features import Features
 from searchers.model.fitting import Data
+from searchers.model.observations import Observations
 from searchers.model.warp import Warp
-from searchers.slope import distance
 from searchers.space import Array
 
 MOST_CONFIGS = 400  # the model's cost is cubic in this
 _FIRST = 12  # observations that come before the search closes in, and so show what an ordinary one is
 _ROUNDING = 1e-9  # warped results this close are the same result
-_FELL_AGAIN = (
-    2  # configs that must fall twice in two runs to show that falls have places; one more under noise
-)
-_LOST_DOUBT = 2.0  # the variance with which a config that diverged says that its surroundings are bad
+_OUTLIER_VARIANCE = 2.0  # a smooth model cannot follow a cliff, so a config that diverged only nudges it
 
 
 @dataclass(frozen=True)
 class Pooled:
-    """The ``data`` at ``rows`` of the evidence.
-
-    Attributes:
-        real: which of ``rows`` have a result, and not only forecasts.
-        lost: the rows where diverging is the rule. A smooth model cannot follow the cliff at their edge, so
-            they only nudge it, and mark a place to avoid as failures do.
-        left_out: how many results those have.
-        risk: what results that fall far by chance add to the picture, if there may be any.
-    """
+    """The ``data`` at ``rows`` of the observations. ``real`` says which have a result, not only forecasts."""
 
     rows: Array
     data: Data
     warp: Warp
     real: Array
-    lost: Array
-    left_out: int = 0
-    risk: Risk | None = None
+    divergence: Divergence
 
 
-def pool(evidence: Evidence, features: Features, n: int) -> Pooled:
-    """The first ``n`` observations. Nothing that came after them plays any part."""
-    row_of, raw, errors = (column[:n] for column in evidence.observations)
+def pool(seen: Observations, features: Features) -> Pooled:
     # A vague forecast must not pass for the best result.
-    warp = Warp.of(np.minimum(raw, (raw - 2 * errors).max()), _FIRST)
-    pooled = _pool(evidence, features, warp, row_of, raw, errors)
-    fell = warp.far(raw) & (errors == 0)
-    blown = np.array([row for row, before in evidence.blowups if before < n], dtype=int)
-    if not fell.any() and len(blown) == 0:
-        return pooled
-
-    by_row = partial(np.bincount, minlength=evidence.rows)
-    count, far, blowups = by_row(row_of[errors == 0]), by_row(row_of[fell]), by_row(blown)
-    runs, falls = count + blowups, far + blowups
-    rows = np.union1d(pooled.rows[pooled.real], blown[-MOST_CONFIGS:])
-    once = (np.add(*tally(evidence, n)) == 1) & (falls == 1)
-    mixed = (falls > 0) & (falls < runs)
-    repeatable = ((falls > 1) & ~mixed).sum() >= _FELL_AGAIN + pooled.data.squares.any()
-    stray = mixed.copy()
-    if evidence.assumptions.noise != 0 and not repeatable:
-        stray[rows] |= once[rows] & amid_ordinary(
-            evidence.space, evidence.points[rows], runs[rows], falls[rows]
-        )
-    chance = mixed | once if mixed.any() else stray
-    top = evidence.points[pooled.rows[pooled.data.y.argmax()]]
-    # A run with no value has no place in a mean. It counts as a far fall, unless every config is as prone.
-    if as_common_afar(evidence.space, top, evidence.points[rows], runs[rows], (blowups * chance)[rows]):
-        falls, blowups = far, 0 * blowups
-    risk = None
-    if (falls * stray).any():
-        loss = by_row(row_of[fell], np.median(raw[~fell]) - raw[fell]) + warp.far_drop * blowups
-        columns = runs[rows], (falls * chance)[rows], (loss * chance)[rows]
-        risk = Risk(evidence.space, evidence.points[rows], *columns, bool(mixed.any()))
-    if (far * mixed).any():  # left in, the strays would pass for so much noise that the search lost its way
-        kept = ~(fell & stray[row_of])
-        pooled = _pool(evidence, features, warp, row_of[kept], raw[kept], errors[kept])
-        pooled = replace(pooled, data=replace(pooled.data, exact=False))
-    diverged = by_row(row_of[warp.diverged(raw) & fell])
-    lost = np.flatnonzero((diverged > 0) & (diverged == count) & ~stray)
-    doubt = pooled.data.doubt + _LOST_DOUBT * np.isin(
-        pooled.rows, np.append(lost, np.flatnonzero(stray & once))
-    )
-    return replace(
-        pooled, data=replace(pooled.data, doubt=doubt), lost=lost, left_out=int(count[lost].sum()), risk=risk
-    )
+    warp = Warp.of(np.minimum(seen.values, (seen.values - 2 * seen.errors).max()), _FIRST)
+    rows, data, real = _average(seen, features, warp)
+    modelled = rows[real] if real.any() else rows
+    found = find_divergence(features.space, seen, warp, modelled, noisy=bool(data.squares.any()))
+    if found.by_chance.any():  # those runs count in the risk, and not twice
+        kept = ~found.by_chance
+        ordinary = replace(seen, rows=seen.rows[kept], values=seen.values[kept], errors=seen.errors[kept])
+        rows, data, real = _average(ordinary, features, warp)
+        data = replace(data, exact=False)
+    extra = data.extra + _OUTLIER_VARIANCE * np.isin(rows, found.outliers)
+    return Pooled(rows, replace(data, extra=extra), warp, real, found)
 
 
-def _pool(
-    evidence: Evidence, features: Features, warp: Warp, row_of: Array, raw: Array, errors: Array
-) -> Pooled:
-    values, real, size = np.minimum(warp(raw), 1e6), errors == 0, row_of.max() + 1
-    results, mean, squares = _by_row(row_of[real], values[real], size)
-    count, freedom, doubt = results, np.maximum(results - 1, 0), np.zeros(size)
-    declared = evidence.assumptions.noise
-    exact = not squares.any() and (
-        declared == 0 or (declared is None and agreement_is_telling(int(freedom.sum()), raw[real]))
-    )
-    if not real.all():
-        # The trials that were cut are a config's worse ones, so they count beside its results.
-        used = real | ~(exact & (results > 0))[row_of]
-        count, mean, _ = _by_row(row_of[used], values[used], size)
-        spread = np.minimum(warp(raw + errors) - warp(raw - errors), 1e6) / 2
-        doubt = (np.bincount(row_of[used], spread[used], size) / np.maximum(count, 1)) ** 2
+def _average(seen: Observations, features: Features, warp: Warp) -> tuple[Array, Data, Array]:
+    """The warp comes after the mean, or it would hide a config's bad runs behind its good ones."""
+    real = seen.errors == 0
+    results = seen.count(seen.rows[real])
+    freedom, squares = np.maximum(results - 1, 0), _scatter(seen, real, warp)
+    agreed = seen.noise is None and agreement_is_telling(int(freedom.sum()), seen.values[real])
+    exact = not squares.any() and (seen.noise == 0 or agreed)
+    # The trials that were cut are a config's worse ones, so they count beside its results.
+    used = real | ~(exact & (results > 0))[seen.rows]
+    row_of, values, errors = seen.rows[used], seen.values[used], seen.errors[used]
+    count = seen.count(row_of)
+    mean = warp(seen.count(row_of, values) / np.maximum(count, 1))
+    spread = (warp(values + errors) - warp(values - errors)) / 2
+    extra = (seen.count(row_of, spread) / np.maximum(count, 1)) ** 2
     rows = _choose(np.flatnonzero(count), np.where(results > 0, mean, -np.inf), count)
-    points = evidence.points[rows]
-    height = _height(evidence, points, mean[rows]) if squares.any() else np.zeros(len(rows))
-    data = Data(
-        features(points), mean[rows], count[rows], freedom[rows], squares[rows], doubt[rows], height, exact
-    )
-    return Pooled(rows, data, warp, results[rows] > 0, rows[:0])
+    inputs = features(seen.points[rows])
+    data = Data(inputs, mean[rows], count[rows], freedom[rows], squares[rows], extra[rows], exact)
+    return rows, data, results[rows] > 0
 
 
-def _by_row(row_of: Array, values: Array, rows: int = 0) -> tuple[Array, Array, Array]:
-    """Each row's count, mean, and squared deviations from it."""
-    count = np.bincount(row_of, minlength=rows)
-    mean = np.bincount(row_of, values, rows) / np.maximum(count, 1)
-    squares = np.bincount(row_of, (values - mean[row_of]) ** 2, rows)
-    return count, mean, np.where(squares > count * _ROUNDING**2, squares, 0.0)
-
-
-def _height(evidence: Evidence, points: Array, mean: Array) -> Array:
-    """The level on which noise depends: the mean over a config and its nearest few, less a good result's."""
-    k = min(4, len(points))
-    nearest = np.argpartition(distance(evidence.space, points, points), k - 1, axis=1)[:, :k]
-    return np.clip(mean[nearest].mean(axis=1), 0.0, 2.0) - 1.5
+def _scatter(seen: Observations, real: Array, warp: Warp) -> Array:
+    """Each config's squared deviations on the warped scale: those of the jackknife's pseudo-values."""
+    rows, values = seen.rows[real], seen.values[real]
+    count = seen.count(rows)
+    others = warp((seen.count(rows, values)[rows] - values) / np.maximum(count[rows] - 1, 1))
+    middle = seen.count(rows, others) / np.maximum(count, 1)
+    squares = (count - 1) ** 2 * seen.count(rows, (others - middle[rows]) ** 2)
+    return np.where(squares > count * _ROUNDING**2, squares, 0.0)
 
 
 def _choose(rows: Array, mean: Array, count: Array) -> Array:

@@ -8,7 +8,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
-from scipy.stats import rankdata
 
 from searchers.evidence.trials import Evidence
 from searchers.model.divergence import Risk
@@ -16,14 +15,14 @@ from searchers.model.features import Features
 from searchers.model.fitting import Data, Fit, fit
 from searchers.model.gp import Kernel, Posterior
 from searchers.model.importance import importance
+from searchers.model.observations import Observations
 from searchers.model.pooling import pool
 from searchers.model.warp import TOP, Warp
 from searchers.space import Array, Space
 
 _FIT_LESS_FROM = 200  # past this many observations the kernel is fitted at every other checkpoint only
 _FEWEST_FOR_IMPORTANCE = 12
-# The recommended config is the luckiest of many, so its interval is widened, and more so downward.
-_WIDER, _LOWER = 1.3, 1.6
+_WIDER = 1.5  # the interval, since the recommended config is the luckiest of many
 
 
 def checkpoints(n: int) -> list[int]:
@@ -37,12 +36,18 @@ def checkpoints(n: int) -> list[int]:
 
 @dataclass(frozen=True)
 class Model:
-    """A fitted model. ``rows`` are the rows of the evidence that it holds, at ``points``; see ``Pooled``.
+    """A Gaussian process over the mean of each config's runs.
 
     Its posterior is over values that ``warp`` and then ``fit.bend`` have changed; ``undo`` leads back.
+
+    Attributes:
+        rows: the rows of the observations that it holds, which lie at ``points``.
+        real: which of those have a result, and not only forecasts.
+        lost: the rows of the observations where runs always diverge.
+        risk: what runs that diverge by chance cost, if there may be any.
+        noisy: whether noise has been declared or seen.
     """
 
-    space: Space
     features: Features
     rows: Array
     points: Array
@@ -51,18 +56,26 @@ class Model:
     warp: Warp
     real: Array
     lost: Array
-    left_out: int
     risk: Risk | None
-    declared_noise: float | None
+    noisy: bool
+
+    @classmethod
+    def of(cls, seen: Observations, features: Features, fitted: Fit | None = None) -> Model:
+        """The model of these observations. Its hyperparameters are fitted to them, unless they are given."""
+        pooled = pool(seen, features)
+        rows, data, risk = pooled.rows, pooled.data, pooled.divergence.risk
+        noisy = bool(data.squares.any() or seen.noise or (risk and risk.confirmed))
+        fitted, lost = fitted or fit(data, features), pooled.divergence.always
+        points = seen.points[rows]
+        return cls(features, rows, points, data, fitted, pooled.warp, pooled.real, lost, risk, noisy)
+
+    @property
+    def space(self) -> Space:
+        return self.features.space
 
     @property
     def kernel(self) -> Kernel:
         return self.fit.kernel
-
-    @property
-    def noisy(self) -> bool:
-        """Whether noise has been declared or seen."""
-        return bool(self.data.squares.any() or self.declared_noise or (self.risk and self.risk.proved))
 
     @cached_property
     def posterior(self) -> Posterior:
@@ -75,40 +88,36 @@ class Model:
         merit = (self.data.y if self.data.exact else mean - np.sqrt(variance)) - self.hazard(self.points)
         return int(np.argmax(np.where(self.real, merit, -math.inf) if self.real.any() else merit))
 
-    def doubted(self, rng: np.random.Generator) -> Model:
-        """The same data under a less certain kernel and a guess at the risk. For proposals only."""
-        fit = self.fit.doubted(self.features, self.data.exact, rng)
-        return replace(self, fit=fit, risk=self.risk and self.risk.doubted(rng))
-
-    def ranked(self) -> Model:
-        """The same kernel over normal scores, so that no one result can dominate. For proposals only."""
-        values = self.fit.bend(self.data.y)
-        scores = ndtri((rankdata(values) - 0.5) / len(values))
-        values = values.mean() + values.std() * scores / max(scores.std(), 1e-9)
-        return replace(self, data=replace(self.data, y=self.fit.bend.undo(values)))
+    def sampled(self, rng: np.random.Generator) -> Model:
+        """The same data under other plausible length scales. For proposals only."""
+        fit = self.fit.sampled(self.features, self.data.exact, rng)
+        return replace(self, fit=fit, risk=self.risk and self.risk.sampled(rng))
 
     def undo(self, values: Array | float) -> Array:
         """The posterior's values in the metric's units."""
         return self.warp.undo(self.fit.bend.undo(values))
 
-    def interval(self, point: Array, delta: float) -> tuple[float, float, float]:
-        """Limits that hold the mean of the ordinary runs at ``point``, and its estimate between them."""
-        mean, variance = self.posterior.predict(self.features(point[None]))
-        reach = _WIDER * float(ndtri(1 - delta / 2)) * np.sqrt(variance)
-        low, estimate, high = self.undo(mean + reach * np.array([-1, 0, 1])).tolist()
+    @property
+    def standard_error(self) -> float:
+        """Of the recommended config's estimate, in the metric's units."""
+        mean, variance = (column[self.best] for column in self.posterior.fitted())
+        return float(self.undo(mean + math.sqrt(variance)) - self.undo(mean - math.sqrt(variance))) / 2
+
+    def interval(self, delta: float) -> tuple[float, float, float]:
+        """Limits that hold the mean of the recommended config's ordinary runs, and its estimate.
+
+        A few repeats can understate the noise, and the model then takes luck for merit. So the lower limit
+        uses Student's t. With no repeat at all, what the config shares with no other may be noise too.
+        """
+        mean, variance = (column[self.best] for column in self.posterior.fitted())
+        repeats, level = self.data.freedom.sum(), 1 - delta / 2
+        sd = math.sqrt(variance + (0.0 if repeats else self.kernel.own))
+        reach = _WIDER * sd * np.array([-stdtrit(max(repeats, 2), level), 0.0, ndtri(level)])
+        low, estimate, high = self.undo(mean + reach).tolist()
         return low, estimate, high
 
-    def floor(self, point: Array, delta: float) -> float:
-        """A lower limit than ``interval`` gives, for when the noise is larger than the few repeats showed.
-
-        The model then takes luck for merit, and picks the config that had most of it.
-        """
-        mean, variance = self.posterior.predict(self.features(point[None]))
-        reach = _LOWER * float(stdtrit(max(self.data.freedom.sum(), 2), 1 - delta / 2))
-        return float(self.undo(mean - reach * np.sqrt(variance))[0])
-
     def hazard(self, points: Array) -> Array:
-        """What to take off the posterior's values at ``points`` for the chance of a run that falls far."""
+        """What to take off the posterior's values at ``points`` for the chance of a run that diverges."""
         if self.risk is None:
             return np.zeros(len(points))
         return self.penalty(self.risk.expected(points))
@@ -150,24 +159,11 @@ class Surrogate:
         n = self.evidence.n_observations if n is None else n
         if n in self._latest:
             return self._latest[n]
-        mark, pooled = _fitted_at(n), pool(self.evidence, self.features, n)
-        if mark not in self._fits:
-            then = pooled if mark == n else pool(self.evidence, self.features, mark)
-            self._fits[mark] = fit(then.data, self.features)
-        model = Model(
-            self.evidence.space,
-            self.features,
-            pooled.rows,
-            self.evidence.points[pooled.rows],
-            pooled.data,
-            self._fits[mark],
-            pooled.warp,
-            pooled.real,
-            pooled.lost,
-            pooled.left_out,
-            pooled.risk,
-            self.evidence.assumptions.noise,
-        )
+        mark = _fitted_at(n)
+        if mark not in self._fits and mark < n:
+            self._fits[mark] = Model.of(Observations.of(self.evidence, mark), self.features).fit
+        model = Model.of(Observations.of(self.evidence, n), self.features, self._fits.get(mark))
+        self._fits[mark] = model.fit
         self._latest = dict([*list(self._latest.items())[-1:], (n, model)])
         return model
 
@@ -179,7 +175,7 @@ class Surrogate:
         if (mark := _fitted_at(n)) not in self._importance:
             model = self.model(mark)
             shares = (
-                importance(model.space, model.features, model.posterior) if np.ptp(model.data.y) else None
+                importance(model.features, model.posterior, model.points) if np.ptp(model.data.y) else None
             )
             self._importance[mark] = shares
         return self._importance[mark]

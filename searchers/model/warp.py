@@ -18,7 +18,7 @@ _JUMP = 3.0  # as _CLIFF, between the last ordinary result and the first that di
 
 @dataclass(frozen=True)
 class Warp:
-    """Linear above ``knee``. Below it values level off, never more than ``depth`` lower.
+    """Linear above ``knee``. Below it the scale is logarithmic, and from ``far`` down it is flat.
 
     A diverged run then counts as bad, not as a million times worse than bad, and differences among good
     configs, which are what a gap measures, keep their units. The knee maps to 0 and the best result to 2.
@@ -55,7 +55,7 @@ class Warp:
 
     def __call__(self, values: Array) -> Array:
         above = (values - self.knee) / self.depth
-        return 2 * np.where(above >= 0, above, np.tanh(above))
+        return 2 * np.where(above >= 0, np.minimum(above, 1e6), -np.log1p(np.clip(-above, 0.0, _FAR)))
 
     @property
     def far_drop(self) -> float:
@@ -72,7 +72,7 @@ class Warp:
 
     def undo(self, warped: Array | float) -> Array:
         above = np.asarray(warped) / 2
-        return self.knee + self.depth * np.where(above >= 0, above, np.arctanh(np.clip(above, -0.999, 0.0)))
+        return self.knee + self.depth * np.where(above >= 0, above, -np.expm1(np.clip(-above, 0.0, 10.0)))
 
 
 def _cliff(steps: Array, first: Array, size: float) -> float:

@@ -12,7 +12,7 @@ from searchers.proposals.spread import Spread, noise_probe
 from searchers.space import Array, Space
 
 _OPENING, _LONGEST_OPENING = 4, 24
-_FIRST_PROBE, _PROBE_EVERY = 24, 6  # trials that were not cut: a repeat is run in full
+_FIRST_PROBE, _PROBE_EVERY = 20, 4  # trials that were not cut: a repeat is run in full
 
 
 class Plan:

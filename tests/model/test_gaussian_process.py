@@ -14,13 +14,13 @@ from searchers.model.gp import BOWL_VARIANCE, LEVEL_VARIANCE, Posterior, cholesk
 from searchers.model.warp import TOP, Bend, Warp
 from searchers.space import Real, Space
 
-THETA = np.log([0.3, 0.8, 2.0, 1.3, 0.2, 0.05, 0.4, 0.03, 0.1, 1.5, 2.0])
+THETA = np.log([0.3, 0.8, 2.0, 1.3, 0.2, 0.05, 0.4, 0.03, 0.1, 2.0])
 inputs = Features(Space([Real()] * 3))
 FIT = Fit.at(THETA, inputs, exact=False)
 
 
 def mean_noise(data):
-    return (0.1 * 1.5**data.height / data.count + data.doubt) * FIT.bend.slope(data.y) ** 2
+    return (0.1 / data.count + data.extra) * FIT.bend.slope(data.y) ** 2
 
 
 class OfFeatures(DotProduct):
@@ -41,8 +41,8 @@ def data():
     count = rng.integers(1, 4, 60)
     y = np.sin(6 * z[:, 0]) + z[:, 1] + 0.1 / np.sqrt(count) * rng.standard_normal(60)
     squares = 0.01 * np.array([np.sum(rng.standard_normal(n - 1) ** 2) for n in count])
-    doubt = 0.02 * (np.arange(60) % 7 == 0)
-    return Data(inputs(z), y, count, count - 1, squares, doubt, z[:, 1] - 0.5, exact=False)
+    extra = 0.02 * (np.arange(60) % 7 == 0)
+    return Data(inputs(z), y, count, count - 1, squares, extra, exact=False)
 
 
 @pytest.fixture
@@ -75,7 +75,7 @@ def test_the_posterior_matches_scikit_learn(posterior, reference):
 
 
 def test_the_likelihood_matches_scikit_learn(data, reference):
-    noise = 0.1 * 1.5**data.height
+    noise = 0.1
     scatter = -0.5 * np.sum((data.count - 1) * np.log(noise) + data.squares / noise)
     stretch = np.log((FIT.bend(data.y + 1e-7) - FIT.bend(data.y)) / 1e-7).sum()
     expected = reference.log_marginal_likelihood_value_ + scatter + stretch
@@ -116,13 +116,13 @@ def test_fitting_finds_the_irrelevant_axis_and_the_noise(data):
 
 
 @given(st.lists(st.floats(-1e9, 1e9), min_size=2, max_size=40))
-def test_the_warp_keeps_the_order_and_the_units_of_the_best(values):
+def test_the_warp_keeps_the_order_and_can_be_undone_for_all_but_far_results(values):
     values = np.sort(values)
     warp = Warp.of(values, len(values))
     warped = warp(values)
     assert np.isfinite(warped).all()
     assert (np.diff(warped) >= 0).all()
-    good = values >= warp.knee
+    good = ~warp.far(values)
     assert np.allclose(warp.undo(warped[good]), values[good], rtol=0, atol=1e-12 * np.abs(values).max())
 
 

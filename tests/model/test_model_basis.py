@@ -218,4 +218,4 @@ def test_the_interval_reaches_further_down_the_fewer_repeats_have_shown_the_nois
         low, high = certificate.interval
         return (certificate.estimate - low) / (high - certificate.estimate)
 
-    assert down_over_up(2) > 2 > down_over_up(30) > 1.1
+    assert down_over_up(2) > 2 > down_over_up(30) > 1

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import replace
-
 import numpy as np
 
-from searchers.claim import Claim
+from searchers.claim import NEARBY, Wait
 from searchers.model.gap import ModelGap
 from searchers.model.surrogate import Surrogate
 from searchers.slope import distance
@@ -26,22 +23,14 @@ class GapAfterLookingAfar(ModelGap):
         super().__init__(surrogate)
         self._anywhere = self.evidence.space.sample(np.random.default_rng(0), 256)
 
-    def meets(self, epsilon: float) -> bool:
-        return self.evidence.n_results > 0 and self._looked_afar() and super().meets(epsilon)
-
-    def claim(self) -> Claim:
-        claim = super().claim()
-        if claim.row is None or self._looked_afar():
-            return claim
-        return replace(claim, gap=math.inf, ceiling=None, level=-math.inf, rival=None)
-
-    def _looked_afar(self) -> bool:
-        """Whether enough configs were tried as far from the best results as most of the space lies."""
+    def wait(self) -> Wait | None:
+        """Far configs are those that lie as far from the best result as most of the space does."""
         evidence, space = self.evidence, self.evidence.space
         tried = evidence.points[evidence.successes + evidence.failures > 0]
-        if len(tried) >= space.size / 2:
-            return True
+        if (wait := super().wait()) is not None or len(tried) >= space.size / 2:
+            return wait
         rows, values = evidence.results
         best = evidence.points[[rows[values.argmax()]]]
         far = np.quantile(distance(space, best, self._anywhere), 0.25)
-        return bool((distance(space, best, tried) >= far).sum() >= _FAR_CONFIGS)
+        more = _FAR_CONFIGS - int((distance(space, best, tried) >= far).sum())
+        return Wait(NEARBY, more) if more > 0 else None

@@ -39,7 +39,7 @@ def leaps(model: Model, rng: np.random.Generator) -> Array:
     space, data = model.space, model.data
     y = _SIZE * data.y / (math.sqrt(np.mean(data.y**2)) or 1.0)
     lengths = np.full_like(model.kernel.lengths, _LENGTH * math.sqrt(model.features.width / 6))
-    kernel = Kernel(lengths, _SIZE**2, 0.0, 0.0, 0 * model.kernel.additive, _NOISE * _SIZE**2, 0.0)
+    kernel = Kernel(lengths, _SIZE**2, 0.0, 0.0, 0 * model.kernel.additive, _NOISE * _SIZE**2)
     posterior = Posterior(kernel, data.inputs, y, kernel.noise / data.count)
 
     start = model.points[posterior.fitted()[0].argmax()]

@@ -61,8 +61,6 @@ def test_a_searcher_pickled_at_its_end_says_how_it_ended(path):
     assert certificate.n_results == (52 if ran_on else TRIALS - 3)
     if path.stem == "refuted":
         assert certificate.refuted
-    elif path.stem == "model" and "v1" in path.parts:  # today's model gives no gap from so few results
-        assert (certificate.reason, certificate.epsilon, certificate.gap) == (None, 10, float("inf"))
     else:
         assert (certificate.reason, certificate.epsilon) == ("target", 10)
 

@@ -24,7 +24,7 @@ from benchmarks.real.our_runs import CAP, watched_run
 from benchmarks.real.tables import OUTSIDE_TOTAL, Endings, epsilon_of, families
 from benchmarks.tasks.real import real_index, real_task
 
-FIRST_SEED, SEEDS = 4000, 10
+FIRST_SEED, SEEDS = 5000, 10
 _REFINE = "searchers.proposals.hybrid.refine"
 # By rule: the name in the code, and the value that switches the rule off.
 RULES: dict[str, tuple[str, Any]] = {

@@ -16,7 +16,7 @@ from benchmarks.real.peer_runs import PEERS, peer_jobs
 from benchmarks.real.tables import Report
 from benchmarks.tasks.real import Form, real_index
 
-FIRST_SEED, SEEDS = 4000, 10
+FIRST_SEED, SEEDS = 5000, 10
 SYNTHETIC = {"sparse": (SPARSE,), "coco": COCO, "slope": tuple(SLOPES)}
 
 

@@ -21,7 +21,7 @@ _FEWEST_ABOVE_FLOOR = 8  # configs. A model of a flat floor is sure that there i
 _LATELY = 0.5  # the share of the run whose gain counts as recent
 _WIDTH = 1.5  # beta, in normal quantiles, once the results are many
 _RESULTS_PER_PARAMETER = 20.0  # with this many, the allowance for a poorly fitted kernel is one more quantile
-_NOISE_ERRORS = 4.0  # standard errors of the recommended config: this much of a bound is put down to noise
+_NOISE_ERRORS = 1.5  # standard errors of the recommended config: this much of a bound is put down to noise
 _HELD = 2  # checkpoints whose gaps still count
 _LEAST_WORTH = 0.3  # of a result: early forecasts of like configs err alike, and miss the late starters
 

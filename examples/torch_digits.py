@@ -111,7 +111,7 @@ def main() -> None:
         )
     results = tuner.fit()
 
-    best = Certificate.load(results.experiment_path).best_result(results)
+    best = Certificate.load(results).best_result(results)
     assert best.config and best.checkpoint and best.metrics
     network = build(best.config)
     network.load_state_dict(load(best.checkpoint)["network"])

@@ -57,7 +57,7 @@ def test_a_pickled_searcher_goes_on_as_its_saved_state_does(path):
 @each("stopped/*.pkl")
 def test_a_searcher_pickled_at_its_end_says_how_it_ended(path):
     certificate = opened(path).certificate()
-    ran_on = (path.parents[1].name, path.stem) in [("v2", "model"), ("v3", "model")]  # until its first gap
+    ran_on = (path.parents[1].name, path.stem) == ("v2", "model")  # until its first gap
     assert certificate.n_results == (52 if ran_on else TRIALS - 3)
     if path.stem == "refuted":
         assert certificate.refuted

@@ -107,7 +107,7 @@ class Lengths:
             return Length(CUT_OFF, LENGTH if self._is_resized(then) and then.source == LIVE else None)
         # A trainable may add a closing report, unless it was complete without that under another length.
         closes = entry.end in (RETURNED, TOLD) and not then.full_length
-        shortest = min(reports.before_last(key) if closes else clocks[key] for key in reached)
+        shortest = min(reports.before_last(k) if closes and reports.traces(k) else clocks[k] for k in reached)
         return Length(changed=LENGTH) if self._is_resized(then) and 1 < full < shortest else None
 
     def _by_declarations(

@@ -91,7 +91,8 @@ class Lengths:
         before, now = in_force(self._log, entry.experiment).limits, self._others.limits_for(entry)
         unseen = [key for key in {*before, *now} if self._others.declared and not entry.reports.traces(key)]
         same = self._log.experiments[entry.experiment].full_length == self._log.present.full_length
-        return (same or bool(clocks)) and all(before.get(key) == now.get(key) for key in unseen)
+        measured = bool(clocks) and (ITERATION not in clocks or entry.reports.traces(ITERATION))
+        return (same or measured) and all(before.get(key) == now.get(key) for key in unseen)
 
     def _of_another_length(
         self, entry: Entry, full: float | None, clocks: Clocks, reached: list[str]

@@ -79,8 +79,8 @@ class Reports:
 
     def traces(self, key: str) -> bool:
         """Whether ``before_last`` can be trusted, which it cannot if earlier reports were not seen."""
-        if key == ITERATION or key not in self.marks:
-            return key in self.marks
+        if key == ITERATION or key not in self.marks:  # a count that began again may have lost some
+            return key in self.marks and ATTEMPT not in self.marks
         return not self.partial and (self.marks[key][0] is not None or (self.reached(ITERATION) or 1) <= 1)
 
     def passed(self, key: str) -> float:

@@ -15,6 +15,7 @@ from benchmarks.proofs.histories import CONTROLS, history
 @example(seed=2635)  # a restore, and then a trial is stopped while paused
 @example(seed=5566)  # reports that were lost at a resume, and then a criterion that one of them met
 @example(seed=9375)  # the same, and then a shorter full_length
+@example(seed=10706)  # a count that began again, and ends at a full_length that is declared later
 def test_no_proof_is_false_and_equal_logs_get_equal_labels(seed):
     found = history(seed)
     assert not (found["wrong"] or found["unequal"] or found["refused"]), found

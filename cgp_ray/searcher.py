@@ -9,7 +9,7 @@ from typing import Any, ParamSpec
 from ray.tune import ExperimentAnalysis, ResultGrid
 from ray.tune.search import ConcurrencyLimiter, Repeater, Searcher
 
-from cgp_ray import tune_internals
+from cgp_ray import sources, tune_internals
 from cgp_ray.certificate.certificate import Certificate
 from cgp_ray.legacy import names, pickles
 from cgp_ray.link import Link
@@ -176,8 +176,7 @@ class CGPSearcher(Searcher):
 
     def add_evaluated_trials(self, trials_or_analysis: Any, metric: str) -> None:
         """Record the trials of an earlier experiment. Any that this searcher already has are skipped."""
-        trials = tune_internals.earlier_trials(trials_or_analysis)
-        self._study.add([warm_start.from_trial(each, metric) for each in trials])
+        self._study.add(sources.given(trials_or_analysis, metric))
 
     def certificate(self, basis: str | None = None) -> Certificate:
         """What can be said now about the best config.

@@ -22,6 +22,7 @@ from cgp_ray.space.placeholders import reveal
 from cgp_ray.space.search_space import Config, SearchSpace, is_searchable
 from cgp_ray.storage import files, limits
 from cgp_ray.study import recorder, warm_start
+from cgp_ray.study.checks import Checks
 from cgp_ray.study.metrics import Result, entry, meets, parse
 from cgp_ray.study.pruning import Pruner
 from cgp_ray.study.recorder import Recorder, TuneTrial
@@ -63,6 +64,7 @@ class Study:
         self._given = list(points)  # those that wait for a search
         self._taken = [each.fingerprint for each in points]
         self._recorder, self._pruner, self._warn = Recorder(), Pruner(), Warnings()
+        self._checks = Checks(self._pruner)
         self._warn_of_faults(points)
         if space is not None and space != {}:
             setup.space, setup.owns_space = self._checked_space(space, {}), True
@@ -185,7 +187,7 @@ class Study:
             )
         if unfinished is not None:
             search.keep_running(unfinished)
-        if target and target.drain and (ending := search.check(target)):
+        if target and target.drain and (ending := self._checks.ending(search, target)):
             # The results still to come may open the gap again, and an ending cannot be taken back.
             return Pause.FOR_NOW if search.is_waiting else self._finish(ending)
         if search.is_hopeless:
@@ -197,7 +199,7 @@ class Study:
         self._warn.on_basis(search)
         if not search.is_running(trial_id):
             self._recorder.forget(trial_id)
-        config = search.start(trial_id)
+        config = search.start(trial_id, target and self._checks.owed(search, target))
         if config is not None:
             self.run.count_trial()
             return config
@@ -271,7 +273,7 @@ class Study:
         """Whether ``target`` is met. If so, the experiment is over."""
         self._use(target)
         search = self.search
-        ending = search.check(target) if search else None
+        ending = self._checks.ending(search, target) if search else None
         if search is None or ending is None or (target.drain and search.evidence.running):
             return False
         self.targets.current = target
@@ -463,7 +465,7 @@ class Study:
     def _ending(self, reason: str) -> Ending:
         """The run ends for ``reason``, unless it has also met its target."""
         search = self.ready()
-        if self.targets.current and (ending := search.check(self.targets.current)):
+        if self.targets.current and (ending := self._checks.ending(search, self.targets.current)):
             return ending
         proven = reason == EXHAUSTED and search.optimizer.meets(0.0, PROVEN)
         return Ending(reason, PROVEN if proven else self._basis(search))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,13 @@ _SEED_STRIDE = 1_327_217_885  # odd, so 2**31 trials get 2**31 different seeds
 _RERUNNABLE = ("failed", ABANDONED)
 _HOPELESS = 100  # trials without one usable result, after which the run ends
 _BROKEN = 16  # or this many that raised or crashed, which is a bug more often than a bad config
+
+
+class Request(NamedTuple):
+    """A trial that is wanted at this ``point``, for the ``role`` that the log will give it."""
+
+    point: Array
+    role: str
 
 
 class Search:
@@ -72,8 +79,11 @@ class Search:
 
     # The life of a trial.
 
-    def start(self, trial_id: str) -> Config | None:
+    def start(self, trial_id: str, request: Request | None = None) -> Config | None:
         """The config of a new trial, or ``None`` if no trial could teach anything now."""
+        if request is not None and not self.is_running(trial_id):
+            entry = Entry(self.log.current, id=trial_id, role=request.role)
+            self._enter(self.optimizer.certifier.start(request.point), entry)
         if not self.is_running(trial_id):
             self._abandon([number for number, tick in self._orphans.items() if tick <= self.evidence.clock])
             number = self._from_queue() if self.queue else self._ask()

@@ -55,4 +55,5 @@ def test_the_search_goes_on_if_that_config_no_longer_runs():
 
 
 def test_a_proof_needs_no_rerun():
-    assert warm(0.3, lipschitz=2, noise=0)[1].stop_all()
+    searcher, stopper = warm(0.3, lipschitz=2, noise=0)
+    assert stopper.stop_all() and searcher.certificate().basis == "proven"

@@ -24,8 +24,9 @@ from cgp_ray.record.log import IMPORTED, LIVE, WITHOUT_RESULT, Entry, Log
 from cgp_ray.record.problem import Problem
 from cgp_ray.record.reports import ITERATION
 from cgp_ray.record.results import Result, result_of
+from cgp_ray.space.values import from_json
 from searchers.evidence.provenance import GIVEN, OWN, RERUN, Provenance
-from searchers.evidence.trials import CHANGED, CUT_OFF, OK, RUNNING
+from searchers.evidence.trials import CHANGED, CUT_OFF, OK, OUTSIDE, RUNNING
 from searchers.space import Array
 
 # Further reasons for a result to be unconfirmed. ``RERUN`` is one too.
@@ -36,11 +37,15 @@ _Key = tuple[str | None, int | None]  # the name of an experiment, and a row
 
 @dataclass(frozen=True)
 class Label:
-    """``value`` is in the core's sign, and only the outcome "ok" has one."""
+    """``value`` is in the core's sign, and only the outcome "ok" has one.
+
+    A trial of a baseline outside the space counts for nothing in it. ``outside`` is its label as a baseline.
+    """
 
     outcome: str
     value: float | None
     provenance: Provenance
+    outside: Label | None = None
 
 
 class Labels:
@@ -151,11 +156,12 @@ class Labels:
         elif result.value is None:
             unconfirmed = None
         precision = 0.0 if result.value is None else reports.precision
-        return Label(
+        label = Label(
             result.outcome,
             None if result.value is None else self._problem.sign * result.value,
             Provenance(origin, reports.reached(ITERATION), precision, foreign, unconfirmed),
         )
+        return label if entry.config is None else Label(OUTSIDE, None, Provenance(origin), label)
 
     def _full_length(self, entry: Entry) -> float | None:
         settings = self._problem.settings
@@ -163,5 +169,6 @@ class Labels:
             return settings.full_length
         assert entry.row is not None
         config = self._problem.space.shown_config(self._point_of(entry.row))
+        config = config if entry.config is None else from_json(entry.config)
         # A length that sample_from draws is not in the point, so it is noted with the reports.
         return settings.length_of(config) or entry.reports.reached(f"config/{settings.full_length}")

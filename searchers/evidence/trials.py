@@ -19,8 +19,9 @@ OK = "ok"
 ABANDONED = "abandoned"
 CUT_OFF = "cut_off"
 CHANGED = "changed"  # its config was changed while it ran
+OUTSIDE = "outside"  # it ran a config outside the space, and tells nothing of its row
 FAILURES = ("failed", "not_finite", "missing", CUT_OFF)
-OUTCOMES = (RUNNING, OK, ABANDONED, CHANGED, *FAILURES)
+OUTCOMES = (RUNNING, OK, ABANDONED, CHANGED, OUTSIDE, *FAILURES)
 
 # Squares of larger values overflow. Only a diverged run reports one.
 LARGEST_VALUE = 1e150

@@ -26,6 +26,8 @@ class Pruner:
         """Whether to stop a trial at this report, which the log has."""
         curve, evidence = search.curve(trial_id), search.evidence
         _check_clock(search, result)
+        if search.entry(trial_id).role not in (None, SPARED):  # it was asked for to get a whole result
+            return False
         if curve is None or result.get("done") or not _has_metric(search, result):
             return False
         if search.curves.crowded:  # a reading of the clock is judged once, when the next one has begun

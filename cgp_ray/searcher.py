@@ -174,9 +174,21 @@ class CGPSearcher(Searcher):
         """Record one result of a config. Add all you have of it before the next trial, in any order."""
         self._study.add([warm_start.from_point(parameters, value, error=error, pruned=pruned)])
 
-    def add_evaluated_trials(self, trials_or_analysis: Any, metric: str) -> None:
-        """Record the trials of an earlier experiment. Any that this searcher already has are skipped."""
-        self._study.add(sources.given(trials_or_analysis, metric))
+    def add_evaluated_trials(
+        self,
+        trials_or_analysis: Any,
+        metric: str,
+        related: bool = False,
+        defaults: Mapping[Any, Any] | None = None,
+    ) -> None:
+        """Record the trials of an earlier experiment. Any that this searcher already has are skipped.
+
+        Args:
+            trials_or_analysis: anything that ``cgp_ray.certify`` takes.
+            related: whether they are of a like but different objective, such as one on other data.
+            defaults: the value that they ran with, for each parameter that they do not name.
+        """
+        self._study.add(sources.given(trials_or_analysis, metric, related=related, defaults=defaults))
 
     def certificate(self, basis: str | None = None) -> Certificate:
         """What can be said now about the best config.

@@ -60,6 +60,8 @@ class CGPSearcher(Searcher):
         evaluated_rewards: their results, if they have run already.
         rule: "paper" runs the query and replication rules as printed.
         score: whether a trial's result is its "last" report of the metric, or its "best".
+        baseline: the config in use today. It runs first, and stays the recommendation until repeated runs
+            show another to be better. It may lie outside the space.
 
     Example:
         >>> from ray import tune
@@ -89,6 +91,7 @@ class CGPSearcher(Searcher):
         evaluated_rewards: Sequence[float] | None = None,
         rule: str = "balanced",
         score: str = "last",
+        baseline: Mapping[Any, Any] | None = None,
     ) -> None:
         self._study = Study(
             Setup(Settings.checked(locals()), vars(self).pop("_named"), metric, mode, seed),

@@ -124,7 +124,7 @@ class Certifier:
 
     def claim(self, basis: str) -> Claim:
         if basis == MODEL:
-            claim = _within(self.model_gap.claim(), self.assumptions.value_range)
+            claim = within_range(self.model_gap.claim(), self.assumptions.value_range)
             if owed := self._own_results_owed():
                 claim = Claim(basis, row=claim.row, estimate=claim.estimate, wait=Wait(FEW_OWN_RESULTS, owed))
         else:
@@ -234,7 +234,7 @@ class Certifier:
         self.learned.update(evidence, *intervals, rows)
 
 
-def _within(claim: Claim, value_range: tuple[float, float] | None) -> Claim:
+def within_range(claim: Claim, value_range: tuple[float, float] | None) -> Claim:
     """The model knows nothing of a declared range, and its figures can overshoot it."""
     if value_range is None or claim.estimate is None:
         return claim

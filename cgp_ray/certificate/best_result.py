@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cgp_ray.record.labels import Label
 from cgp_ray.record.record import Record
 from cgp_ray.record.reports import ITERATION
 from cgp_ray.space.paths import look_up
@@ -19,8 +21,10 @@ if TYPE_CHECKING:
     from ray.tune import Result
 
 
-def best_result(record: Record, row: int, results: Any) -> Result:
+def best_result(record: Record, row: int | None, results: Any) -> Result:
     """The best complete trial of the config ``row``, of those with a checkpoint if any has one.
+
+    With no ``row`` it is of the baseline outside the space.
 
     A record names no trial of Tune's, and a trainable may edit the config that its result shows. So a trial
     is known by its length, with its config, its value or both.
@@ -30,7 +34,7 @@ def best_result(record: Record, row: int, results: Any) -> Result:
     if not isinstance(results, ResultGrid | ExperimentAnalysis):
         raise TypeError(f"results must be what Tuner.fit or tune.run returned, not {results!r:.80}.")
     grid = results if isinstance(results, ResultGrid) else ResultGrid(results)
-    complete = [trial for trial in record.trials if trial.row == row and trial.outcome == OK]
+    complete = [trial for trial in _trials_of(record, row) if trial.outcome == OK]
     found = []
     for result in (grid[i] for i in range(len(grid))):
         if result.error is None and result.metrics:
@@ -49,7 +53,16 @@ def best_result(record: Record, row: int, results: Any) -> Result:
     return _at_its_best(record, best, value or 0.0) if record.problem.settings.score == "best" else best
 
 
-def _is_at(record: Record, row: int, result: Result) -> bool:
+def _trials_of(record: Record, row: int | None) -> Sequence[Trial | Label]:
+    if row is not None or (baseline := record.problem.baseline) is None:
+        return [trial for trial in record.trials if trial.row == row]
+    pairs = zip(record.labels().of, record.log.trials, strict=True)
+    return [label.outside for label, entry in pairs if label.outside and baseline.is_logged_as(entry.config)]
+
+
+def _is_at(record: Record, row: int | None, result: Result) -> bool:
+    if row is None:
+        return bool(record.problem.baseline and record.problem.baseline.is_run_by(result.config or {}))
     try:
         point = record.problem.space.point(result.config or {}, near=record.points[row])
     except (KeyError, ValueError):
@@ -57,7 +70,7 @@ def _is_at(record: Record, row: int, result: Result) -> bool:
     return bool(np.allclose(point, record.points[row], rtol=0, atol=1e-9))
 
 
-def _has_value(record: Record, trial: Trial, result: Result) -> bool | None:
+def _has_value(record: Record, trial: Trial | Label, result: Result) -> bool | None:
     """Whether it reported the trial's result. ``None`` if Tune need not have kept that report."""
     last = _value(record, result.metrics)
     if last is not None and record.problem.settings.score == "last":

@@ -46,6 +46,10 @@ class Certificate(Figures):
         best_config: the recommended config, or ``None`` before any result.
         estimate: its estimated true value.
         interval: bounds on its true value.
+        improvement: its gain over the baseline, as ``(estimate, low, high)``, where positive is better. All
+            are 0 while the baseline itself is recommended. ``None`` without a baseline that has a result.
+            It comes from a t test on repeated runs, and is not proven on any basis.
+        n_runs: how many complete trials it has had.
         region: for a local gap, the box that it is about: by parameter name, ``(low, high)`` or a list of
             options. Otherwise ``None``.
         importance: by parameter name, largest first, its share of the metric's variation over the space, as
@@ -81,9 +85,9 @@ class Certificate(Figures):
         Args:
             results: what ``Tuner.fit`` or ``tune.run`` returned.
         """
-        if self._workings is None or self._workings.row is None:
+        if self._workings is None or self.best_config is None:
             raise ValueError("No trial has given a result, so there is no best one.")
-        return best_result(self._workings.record, self._workings.row, results)
+        return best_result(self._workings.record, self._workings.best_row, results)
 
     def contains(self, config: Mapping[Any, Any]) -> bool:
         """Whether ``config`` is in the active set: in the space, and not ruled out as the best."""

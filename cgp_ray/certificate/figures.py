@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from cgp_ray.space.narrowing import Range
+from searchers.comparison import Improvement
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +21,8 @@ class Figures:
     best_config: dict[Any, Any] | None = None
     estimate: float | None = None
     interval: tuple[float, float] = (-math.inf, math.inf)
+    improvement: Improvement | None = None
+    n_runs: int = 0
     region: Mapping[str, Range] | None = None
     importance: Mapping[str, float] = field(default_factory=dict)
     metric: str | None = None
@@ -41,6 +44,7 @@ def as_dict(figures: Figures) -> dict[str, Any]:
     return {each.name: getattr(figures, each.name) for each in fields(Figures)} | {
         "gap": _finite_or_none(figures.gap),
         "interval": [_finite_or_none(bound) for bound in figures.interval],
+        "improvement": figures.improvement and [_finite_or_none(each) for each in figures.improvement],
     }
 
 

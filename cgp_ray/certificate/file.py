@@ -18,6 +18,7 @@ from cgp_ray.space.narrowing import Range, region_ranges
 from cgp_ray.space.values import from_json
 from cgp_ray.storage import files
 from searchers.claim import BASES, LOCAL
+from searchers.comparison import Improvement
 from searchers.space import Region
 
 KIND = "certificate"
@@ -64,6 +65,8 @@ def fields_from_json(data: files.Document) -> dict[str, Any]:
         best_config=config,
         estimate=_number_or("estimate", claim["estimate"], None),
         interval=(_number_or("interval", low, -math.inf), _number_or("interval", high, math.inf)),
+        improvement=_improvement_from_json(claim.get("improvement")),
+        n_runs=whole("n_runs", claim["n_runs"], 0) if "n_runs" in claim else _runs(record, row),
         region=region,
         importance={
             str(key): number(f"importance[{key!r}]", share, "a share", 0, 1)
@@ -84,6 +87,21 @@ def fields_from_json(data: files.Document) -> dict[str, Any]:
         _workings=record
         and Workings(record, claim["basis"], gap, row, corners, model=whole("model", claim["model"], 1)),
     )
+
+
+def _improvement_from_json(data: Any) -> Improvement | None:
+    if data is None:
+        return None
+    estimate, low, high = data
+    return Improvement(
+        number("improvement", estimate, "a number", -math.inf),
+        _number_or("improvement", low, -math.inf),
+        _number_or("improvement", high, math.inf),
+    )
+
+
+def _runs(record: Record | None, row: int | None) -> int:
+    return 0 if record is None else record.n_runs(row)
 
 
 def _region_from_json(

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 
 import numpy as np
 
 from cgp_ray.certificate.certificate import Certificate
-from cgp_ray.certificate.words import notes, trials
+from cgp_ray.certificate.words import baseline, notes, trials
 from cgp_ray.certificate.words.model import no_gap_yet
 from cgp_ray.certificate.workings import Workings
 from cgp_ray.record.record import Problem, Record
@@ -17,7 +18,7 @@ from searchers.claim import ESTIMATED, MODEL, PROVEN, Claim
 from searchers.diagnostics.forecast import blocking_failure
 from searchers.evidence.failures import FailureMap
 from searchers.evidence.noise import looks_exact
-from searchers.evidence.trials import CUT_OFF, OK
+from searchers.evidence.trials import CUT_OFF, OK, OUTSIDE
 from searchers.threads import one_thread
 
 _TELLING = 12  # results, before which the model's shares are mostly its prior
@@ -25,8 +26,21 @@ _FLAT = 24  # equal results, past which a flat start is worth a remark
 
 
 def certify(record: Record, certifier: Certifier, claim: Claim) -> Certificate:
-    """All of a certificate that follows from a record. ``certifier`` must hold that record's trials."""
-    problem, evidence = record.problem, certifier.evidence
+    """All of a certificate that follows from a record. ``certifier`` must hold that record's trials.
+
+    ``claim`` is about the leading config. A baseline keeps its place until that is shown to be better.
+    """
+    problem, evidence, comparison = record.problem, certifier.evidence, record.comparison(certifier)
+    row, outcomes = claim.row, _outcomes(record, certifier)
+    config = None if row is None else problem.space.shown_config(evidence.points[row])
+    runs, said = record.n_runs(row), list[str]()
+    if comparison and problem.baseline:
+        said = baseline.notes(comparison, problem, row)
+        row, claim = comparison.choice(row), comparison.claim(claim)
+        if row is not None:
+            config, runs = problem.space.shown_config(evidence.points[row]), record.n_runs(row)
+        elif comparison.baseline.values:
+            config, runs = problem.baseline.shown_config(), len(comparison.baseline.values)
     low, high = sorted(float(problem.sign * bound + 0.0) for bound in claim.interval)
     corners = None if claim.region is None else (claim.region[0].copy(), claim.region[1].copy())
     run, saved = record.curves.epochs(record.trials)
@@ -34,23 +48,33 @@ def certify(record: Record, certifier: Certifier, claim: Claim) -> Certificate:
         gap=float(claim.gap),
         basis=claim.basis,
         delta=problem.settings.delta,
-        best_config=None if claim.row is None else problem.space.shown_config(evidence.points[claim.row]),
+        best_config=config,
         estimate=None if claim.estimate is None else float(problem.sign * claim.estimate + 0.0),
         interval=(low, high),
+        improvement=comparison.improvement(row) if comparison else None,
+        n_runs=runs,
         region=None if claim.region is None else region_ranges(problem.space, claim.region),
         importance=_importance(problem, certifier, claim),
         metric=problem.metric,
         mode=problem.mode,
         n_trials=evidence.n_ended,
-        n_results=evidence.n_results,
+        n_results=outcomes[OK],
         n_cut=evidence.outcomes[CUT_OFF],
         epochs_run=run,
         epochs_saved=saved,
-        unused={key: n for key, n in evidence.outcomes.items() if key != OK and n > 0},
+        unused={key: n for key, n in outcomes.items() if key != OK and n > 0},
         refuted=certifier.contradiction(certifier.footing(claim.basis)) is not None,
-        notes=tuple(_notes(problem, certifier, claim)),
+        notes=(*said, *_notes(problem, certifier, claim)),
         _workings=Workings(record, claim.basis, float(claim.gap), claim.row, corners, claim),
     )
+
+
+def _outcomes(record: Record, certifier: Certifier) -> Counter[str]:
+    """Trials of a baseline outside the space count by how they ended."""
+    outcomes = certifier.evidence.outcomes.copy()
+    if outcomes.pop(OUTSIDE, 0):
+        outcomes.update(each.outside.outcome for each in record.labels().of if each.outside)
+    return outcomes
 
 
 def _importance(problem: Problem, certifier: Certifier, claim: Claim) -> dict[str, float]:

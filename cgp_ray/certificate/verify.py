@@ -22,7 +22,8 @@ from cgp_ray.space.parameters import Choice
 from cgp_ray.space.values import to_json
 from searchers.certifier import Certifier
 from searchers.claim import ESTIMATED, LOCAL, MODEL, PROVEN, Claim
-from searchers.evidence.trials import OUTCOMES
+from searchers.comparison import Improvement
+from searchers.evidence.trials import OUTCOMES, OUTSIDE
 from searchers.proofs.envelope import WORK
 from searchers.threads import one_thread
 
@@ -79,6 +80,7 @@ def verify(stored: Certificate) -> Verdict:
             certifier = workings.record.certifier()
             claim = _best_case(certifier, workings)
             fresh = certify(workings.record, certifier, claim)
+        claim = made.claim if (made := workings_of(fresh)) else claim
         faults = [
             *_misplaced_values(workings.record),
             *_unlike_the_log(workings.record),
@@ -96,8 +98,14 @@ def verify(stored: Certificate) -> Verdict:
 
 
 def _best_config(stored: Certificate, workings: Workings) -> Iterator[str]:
-    record, row = workings.record, workings.row
+    record, row, comparison = workings.record, workings.best_row, workings.comparison
     config = None if row is None else record.problem.space.shown_config(record.points[row])
+    runs = record.n_runs(row)
+    if row is None and record.problem.baseline and comparison and comparison.baseline.values:
+        config, runs = record.problem.baseline.shown_config(), len(comparison.baseline.values)
+    gain = comparison.improvement(row) if comparison else None
+    if stored.n_runs != runs or not _supports(gain, stored.improvement):
+        yield "n_runs or improvement is not what the runs of best_point give."
     if not _alike(to_json(stored.best_config), to_json(config)):
         yield f"best_config is {stored.best_config!r:.200}, but best_point is {config!r:.200}."
     if row is not None and not any(trial.row == row and trial.value is not None for trial in record.trials):
@@ -108,11 +116,14 @@ def _best_case(certifier: Certifier, stored: Workings) -> Claim:
     """The claim from the record, about the stored config if it can be, bounded as finely as needed."""
     basis, row = stored.basis, stored.row
     claim = claim_of(certifier, basis, stored.corners, row)
-    if basis == MODEL or row != claim.row or certifier.contradiction(basis):
+    if basis == MODEL or (row != claim.row and basis != LOCAL) or certifier.contradiction(basis):
         return claim
-    if claim.gap <= stored.gap:
+    comparison = stored.record.comparison(certifier)
+    gap = comparison.claim(claim).gap if comparison else claim.gap  # which may build on the leader's
+    if gap <= stored.gap:
         return claim
     goal = stored.gap + _allowance(stored.basis, stored.gap, claim.estimate) / 2
+    goal -= gap - claim.gap if math.isfinite(gap) else 0.0
     if basis == LOCAL:
         finer = certifier.local_claim(stored.corners, goal)
     else:
@@ -136,6 +147,10 @@ def _figures(stored: Certificate, fresh: Certificate) -> Iterator[str]:
     for key in ("best_config", "region"):
         if not _alike(to_json(getattr(stored, key)), to_json(getattr(fresh, key))):
             yield differs(key)
+    if stored.n_runs != fresh.n_runs:
+        yield differs("n_runs")
+    if not _supports(fresh.improvement, stored.improvement):
+        yield differs("improvement")
     if stored.estimate is None or fresh.estimate is None:
         if stored.estimate != fresh.estimate:
             yield differs("estimate")
@@ -152,8 +167,16 @@ def _differs(stored: Certificate, fresh: Certificate, key: str) -> str:
 def _counts(stored: Certificate, fresh: Certificate) -> Iterator[str]:
     differs = partial(_differs, stored, fresh)
     yield from (differs(key) for key in _EXACT if getattr(stored, key) != getattr(fresh, key))
-    if any(stored.unused.get(kind, 0) != fresh.unused.get(kind, 0) for kind in OUTCOMES):
+    if any(stored.unused.get(kind, 0) != fresh.unused.get(kind, 0) for kind in OUTCOMES if kind != OUTSIDE):
         yield differs("unused")
+
+
+def _supports(fresh: Improvement | None, stored: Improvement | None) -> bool:
+    if fresh is None or stored is None:
+        return fresh is stored
+    allowed = TOLERANCE[PROVEN] * max(map(abs, fresh))
+    within = stored.low - allowed <= fresh.low and fresh.high <= stored.high + allowed
+    return within and abs(stored.estimate - fresh.estimate) <= allowed
 
 
 def _alike(a: Any, b: Any) -> bool:
@@ -243,13 +266,15 @@ def _reason(stored: Certificate, fresh: Certificate) -> Iterator[str]:
 def _unchecked(stored: Certificate, fresh: Certificate) -> Iterator[str]:
     yield _TAKEN_ON_TRUST[stored.basis]
     yield "that the results are the ones the trials gave, all of them, and that each ended as recorded"
+    if stored.improvement and stored.improvement.low < stored.improvement.high:
+        yield "that runs scatter evenly enough for the t test behind the gain over the baseline"
     if stored.basis == MODEL and stored.epochs_saved:
         yield "the forecasts of the trials that were cut, which the model takes as recorded"
     if stored.reason == target.TARGET and stored.epsilon is None:
         yield "that the target was met, since the file does not say what it was"
     elif stored.reason not in (None, target.TARGET, target.FAILING):
         yield f"that the run ended for the reason {stored.reason!r}"
-    if set(stored.unused) - set(OUTCOMES):
+    if set(stored.unused) - (set(OUTCOMES) - {OUTSIDE}):
         yield "the count of reports that were unknown, repeated or outside the space, which leave no record"
     if any(abs(each - fresh.importance.get(key, -1)) > _SHARES for key, each in stored.importance.items()):
         yield "the file's importance of each parameter, which differs from what the model gives here"

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from cgp_ray.record.comparison import Comparison
 from cgp_ray.record.record import Record
 from searchers.certifier import Certifier
 from searchers.claim import LOCAL, MODEL, Claim
@@ -43,7 +44,19 @@ class Workings:
 
     @cached_property
     def claim(self) -> Claim:
-        return self.live or claim_of(self.certifier, self.basis, self.corners, self.row)
+        if self.live:
+            return self.live
+        leading = claim_of(self.certifier, self.basis, self.corners, self.row)
+        return self.comparison.claim(leading) if self.comparison else leading
+
+    @cached_property
+    def comparison(self) -> Comparison | None:
+        return self.record.comparison(self.certifier) if self.record.problem.baseline else None
+
+    @property
+    def best_row(self) -> int | None:
+        """``row``, unless a baseline outside the space is recommended. ``row`` is then the best inside it."""
+        return self.comparison.choice(self.row) if self.comparison else self.row
 
     @cached_property
     def volume(self) -> Volume:

@@ -37,6 +37,8 @@ WITHOUT_RESULT = ("failed", ABANDONED, CUT_OFF, "not_finite", "missing")
 ENDS = (RETURNED, TOLD, STOPPED, PLATEAU, INTERRUPTED, *WITHOUT_RESULT)
 
 SPARED = "spared"  # a role: our scheduler let it go on although it looked hopeless, to test its forecasts
+BASELINE = "baseline"  # a role: a run of the config that was then the baseline
+REPEAT = "repeat"  # a role: a leading config again, to compare it with the baseline or with other leaders
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,7 @@ class Entry:
         end: one of ``ENDS``; ``None`` while it runs.
         rerun: whether it was interrupted or retried, so that a draw of its result may have been passed over.
         changed: whether its config was changed while it ran.
-        role: why it ran, if not for the search alone. ``SPARED`` is the only one so far.
+        role: why it ran, if not for the search alone.
         config: as JSON, for a trial outside the space.
         stamp: while it runs, what tells its last report from one at that iteration of another attempt.
     """

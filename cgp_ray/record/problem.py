@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
+from cgp_ray.record.baseline import Baseline
 from cgp_ray.record.settings import Settings
 from cgp_ray.space.search_space import SearchSpace
 from searchers.optimizer import Optimizer
@@ -22,6 +24,11 @@ class Problem:
     def sign(self) -> float:
         """The core maximises ``sign * metric``. This is the only place that knows which way is up."""
         return 1.0 if self.mode == "max" else -1.0
+
+    @cached_property
+    def baseline(self) -> Baseline | None:
+        given = self.settings.baseline
+        return None if given is None else Baseline.of(given, self.space, self.settings.seed_key)
 
     def optimizer(self, seed: int | None = None) -> Optimizer:
         assumptions, guess = self.settings.for_core(self.space, self.sign)

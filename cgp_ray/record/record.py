@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from cgp_ray.record.comparison import Comparison
 from cgp_ray.record.curves import Curves
 from cgp_ray.record.labels import Labels
 from cgp_ray.record.log import LIVE, Log
@@ -47,6 +48,18 @@ class Record:
         """What each trial counts for, worked out afresh from the log."""
         return Labels(self.log, self.problem, self.points.__getitem__)
 
+    def n_runs(self, row: int | None) -> int:
+        """The results of this objective that a config has."""
+        return sum(
+            each.row == row and each.value is not None and not each.provenance.foreign for each in self.trials
+        )
+
+    def comparison(self, certifier: Certifier) -> Comparison | None:
+        """With the baseline, if there is one. ``certifier`` must hold ``trials``."""
+        if self.problem.baseline is None:
+            return None
+        return Comparison(self.problem, self.log, certifier, lambda: self.labels().of)
+
     def certifier(self) -> Certifier:
         """Everything that follows from ``trials``, worked out afresh."""
         certifier = self.problem.optimizer().certifier
@@ -76,7 +89,7 @@ class Record:
             "requires": [],
             "metric": problem.metric,
             "mode": problem.mode,
-            "settings": problem.settings.to_json(),
+            "settings": problem.settings.to_json(live=live),
             "space": problem.space.to_json(live=live),
             "points": self.points.tolist(),
             "trials": trials,
@@ -89,7 +102,7 @@ class Record:
             raise ValueError(f"it uses {data['requires']!r:.200}, which this release lacks. Upgrade cgp_ray")
         one_of("mode", data["mode"], MODES)
         space = SearchSpace.from_json(data["space"])
-        problem = Problem(space, str(data["metric"]), data["mode"], Settings.checked(data["settings"]))
+        problem = Problem(space, str(data["metric"]), data["mode"], Settings.from_json(data["settings"]))
         problem.settings.for_core(space, problem.sign)
         limits.check_trials(len(data["trials"]), len(data["points"]) * space.core.dim)
         points = np.array(data["points"], dtype=float).reshape(len(data["points"]), space.core.dim)

@@ -5,15 +5,16 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
+from cgp_ray.record.baseline import Baseline, checked_baseline
 from cgp_ray.space.paths import Config, is_within, look_up
 from cgp_ray.space.search_space import SearchSpace, leaves, name
-from cgp_ray.space.values import is_number
+from cgp_ray.space.values import from_json, is_number, to_json
 from cgp_ray.storage.files import Document
 from searchers.claim import BASES, LOCAL, PROVEN
 from searchers.evidence.assumptions import Assumptions
@@ -61,10 +62,11 @@ class Settings:
     full_length: int | str | None = None
     rule: str = "balanced"
     score: str = "last"
+    baseline: Config | None = None
 
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> Settings:
-        raw = cls(**{each.name: given[each.name] for each in fields(cls)})
+        raw = cls(**{each.name: given[each.name] for each in fields(cls) if each.name in given})
         one_of("variant", raw.variant, VARIANTS)
         one_of("rule", raw.rule, RULES)
         one_of("score", raw.score, SCORES)
@@ -79,6 +81,7 @@ class Settings:
             lipschitz=_checked_lipschitz(raw.lipschitz),
             noise=None if raw.noise is None else number("noise", raw.noise, "a number, 0 or more, or None"),
             metric_range=_checked_range(raw.metric_range),
+            baseline=checked_baseline(raw.baseline),
             delta=number("delta", raw.delta, "a probability between 0 and 1", 1e-100, 1 - 1e-9),
             full_length=raw.full_length
             if isinstance(raw.full_length, str | None)
@@ -87,10 +90,10 @@ class Settings:
 
     def over(self, saved: Settings, named: Collection[str]) -> Settings:
         """``saved``, except for the arguments ``named`` here. A guess never becomes a declaration."""
-        given = {key: value for key, value in asdict(self).items() if key in named}
+        given = {key: value for key, value in vars(self).items() if key in named}
         if saved.variant == "adaptive" and given.get("variant", "adaptive") != "adaptive":
             saved = replace(saved, lipschitz=None)
-        return Settings.checked(asdict(saved) | given)
+        return Settings.checked(vars(saved) | given)
 
     def length_of(self, *configs: Mapping[Any, Any]) -> float | None:
         """The length of a complete trial, if it is set: a number, or from the first config that has it."""
@@ -129,6 +132,8 @@ class Settings:
                 f"seed_key={key!r} overlaps a parameter. Give the seed an entry that is not searched."
             )
         self._slope(space)
+        if self.baseline is not None:
+            Baseline.of(self.baseline, space, key)
         if isinstance(self.full_length, str) and self.full_length not in map(name, space.sampled_later):
             configs = map(space.shown_config, space.core.sample(np.random.default_rng(0), 64))
             if lacking := next((each for each in configs if self.length_of(each) is None), None):
@@ -150,8 +155,12 @@ class Settings:
                 "basis='model'."
             )
 
-    def to_json(self) -> Document:
-        return asdict(self)
+    def to_json(self, *, live: bool = False) -> Document:
+        return vars(self) | {"baseline": to_json(self.baseline, live=live)}
+
+    @classmethod
+    def from_json(cls, data: Document) -> Settings:
+        return cls.checked({**data, "baseline": from_json(data.get("baseline"))})
 
     def for_core(self, space: SearchSpace, sign: float) -> tuple[Assumptions, Slope | None]:
         """The declarations about ``sign * metric``, and the starting guess of a learned slope."""

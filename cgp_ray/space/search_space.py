@@ -64,7 +64,10 @@ class SearchSpace:
 
     def config(self, point: Array) -> Config:
         """The config to hand to Tune."""
-        config = fill(self.template, {self.paths[k]: value for k, value in self._values(point).items()})
+        values = {self.paths[k]: value for k, value in self._values(point).items()}
+        return self.with_functions_run(fill(self.template, values))
+
+    def with_functions_run(self, config: Config) -> Config:
         for path, leaf in list(leaves(config)) if self._has_functions else ():
             if domains.is_domain(leaf):  # Tune runs only those in the space that it was given
                 config = fill(config, {path: leaf.sample(config=config)})

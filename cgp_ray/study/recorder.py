@@ -143,7 +143,7 @@ class Recorder:
         due = seen.get("iterations_since_restore", 1) == 1 or seen.get("done") is True
         if due and not trial.changed:
             config = known.config if known else config_in(result)
-            moved = _differs(search.problem.space, config, search.point_of(trial_id))
+            moved = trial.config is None and _differs(search.problem.space, config, search.point_of(trial_id))
             trial.changed = moved or bool(known and known.perturbed)
 
     def decide(self, search: Search, trial_id: str, *, cut: bool) -> None:

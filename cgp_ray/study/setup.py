@@ -103,17 +103,17 @@ class Setup:
     def to_pickle(self) -> Document:
         return {
             **vars(self),
-            "arguments": self.arguments.to_json(),
-            "settings": self.settings.to_json(),
+            "arguments": self.arguments.to_json(live=True),
+            "settings": self.settings.to_json(live=True),
             "space": self.space and self.space.to_json(live=True),
         }
 
     @classmethod
     def from_pickle(cls, data: Document) -> Setup:
         setup = cls(
-            Settings.checked(data["arguments"]), data["named"], data["metric"], data["mode"], data["seed"]
+            Settings.from_json(data["arguments"]), data["named"], data["metric"], data["mode"], data["seed"]
         )
-        setup.settings = Settings.checked(data["settings"])
+        setup.settings = Settings.from_json(data["settings"])
         setup.space = data["space"] and SearchSpace.from_json(data["space"])
         setup.owns_space, setup.tune_has_space = data["owns_space"], data["tune_has_space"]
         setup.declared, setup.functions = dict(data["declared"]), dict(data["functions"])

@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from cgp_ray.certificate.certificate import Certificate
+from cgp_ray.certificate.certificate import Certificate, workings_of
 from cgp_ray.certificate.issue import certify
 from cgp_ray.certificate.words import notes
 from cgp_ray.certificate.words.trials import other_objective_warning
@@ -26,6 +26,7 @@ from cgp_ray.study.checks import Checks
 from cgp_ray.study.metrics import Result, entry, meets, parse
 from cgp_ray.study.pruning import Pruner
 from cgp_ray.study.recorder import Recorder, TuneTrial
+from cgp_ray.study.repeats import Repeats
 from cgp_ray.study.setup import Setup, going_on
 from cgp_ray.study.state import State
 from cgp_ray.study.stopping import Run, Targets
@@ -64,7 +65,7 @@ class Study:
         self._given = list(points)  # those that wait for a search
         self._taken = [each.fingerprint for each in points]
         self._recorder, self._pruner, self._warn = Recorder(), Pruner(), Warnings()
-        self._checks = Checks(self._pruner)
+        self._checks, self._repeats = Checks(self._pruner), Repeats(self._warn)
         self._warn_of_faults(points)
         if space is not None and space != {}:
             setup.space, setup.owns_space = self._checked_space(space, {}), True
@@ -199,7 +200,12 @@ class Study:
         self._warn.on_basis(search)
         if not search.is_running(trial_id):
             self._recorder.forget(trial_id)
-        config = search.start(trial_id, target and self._checks.owed(search, target))
+        request = self._repeats.opening(search) or (self._checks.owed(search, target) if target else None)
+        if not (request or search.is_running(trial_id)):
+            if self._repeats.waits(search, self.run):
+                return Pause.FOR_NOW
+            request = self._repeats.wanted(search, self.run, target)
+        config = search.start(trial_id, request)
         if config is not None:
             self.run.count_trial()
             return config
@@ -305,7 +311,9 @@ class Study:
         # A stopper for the next experiment may exist already.
         tolerance = (ending and self.run.tolerance) or (target.tolerance if target else Tolerance())
         claim = search.optimizer.claim(basis or (ending.basis if ending else self._basis(search)))
-        made, epsilon = certify(search.record(), search.optimizer.certifier, claim), tolerance.of(claim)
+        made = certify(search.record(), search.optimizer.certifier, claim)
+        claim = workings.claim if (workings := workings_of(made)) else claim  # a baseline may take its place
+        epsilon = tolerance.of(claim)
         reason, said = ending.reason if ending else None, made.notes
         if epsilon is not None and made.gap > epsilon:
             if reason == TARGET:

@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cgp_ray.record.comparison import Comparison
 from cgp_ray.record.curves import Curves
 from cgp_ray.record.labels import Labels
-from cgp_ray.record.log import IMPORTED, LIVE, Entry, Experiment, Log
+from cgp_ray.record.log import BASELINE, IMPORTED, LIVE, SPARED, Entry, Experiment, Log
 from cgp_ray.record.record import Problem, Record
 from cgp_ray.record.target import Ending, Target
 from cgp_ray.space.search_space import Config
+from cgp_ray.space.values import from_json
 from cgp_ray.storage import limits
 from cgp_ray.storage.files import Document
 from cgp_ray.study.stopping import StoppingRule
@@ -30,10 +32,14 @@ _BROKEN = 16  # or this many that raised or crashed, which is a bug more often t
 
 
 class Request(NamedTuple):
-    """A trial that is wanted at this ``point``, for the ``role`` that the log will give it."""
+    """A trial that is wanted at this ``point``, for the ``role`` that the log will give it.
+
+    A baseline outside the space has its ``config`` as JSON, and its point only gives it a place in the log.
+    """
 
     point: Array
     role: str
+    config: Any = None
 
 
 class Search:
@@ -56,6 +62,7 @@ class Search:
         self._numbers = {each.id: number for number, each in enumerate(log.trials) if each.id is not None}
         self._orphans: dict[int, int] = {}  # trials that may never be answered, and the tick to wait until
         self._rules: dict[Target, StoppingRule] = {}
+        self._verdict: tuple[object, bool] = None, False  # when a stop was last due, and whether it could be
         self._stalled: tuple[int, str] | None = None  # the tick and basis at which there was nothing to ask
         if not log.trials:
             self._read_log()
@@ -82,7 +89,9 @@ class Search:
     def start(self, trial_id: str, request: Request | None = None) -> Config | None:
         """The config of a new trial, or ``None`` if no trial could teach anything now."""
         if request is not None and not self.is_running(trial_id):
-            entry = Entry(self.log.current, id=trial_id, role=request.role)
+            if request.config is not None and self.evidence.find(request.point) is None:
+                self.queue.append(request.point)  # or the search would take that point for tried
+            entry = Entry(self.log.current, id=trial_id, role=request.role, config=request.config)
             self._enter(self.optimizer.certifier.start(request.point), entry)
         if not self.is_running(trial_id):
             self._abandon([number for number, tick in self._orphans.items() if tick <= self.evidence.clock])
@@ -93,7 +102,7 @@ class Search:
             if number is None:
                 return None
             self._enter(number, Entry(self.log.current, id=trial_id))
-        config = self.problem.space.config(self.point_of(trial_id))
+        config = self._config(self.entry(trial_id))
         if self.problem.settings.seed_key is not None:
             seed = (self._first_seed + self.number(trial_id) * _SEED_STRIDE) % 2**31
             self.problem.settings.put_seed(config, seed, self.log.present.extras or ())
@@ -101,22 +110,34 @@ class Search:
 
     def take_up(self, trial_id: str, config: Mapping[Any, Any]) -> bool:
         """Begin a rerun: of a trial that gave no result, or, by its ``config``, of one that we never saw."""
+        entry = Entry(self.log.current, id=trial_id, rerun=True)
         if self.knows(trial_id):
             before, point = self.entry(trial_id), self.point_of(trial_id).copy()
             if before.end not in _RERUNNABLE:
                 return False
             ran_here = self.log.experiments[before.experiment].source == LIVE
-            experiment = before.experiment if ran_here else self.log.current
+            entry.experiment = before.experiment if ran_here else self.log.current
+            entry.role, entry.config = None if before.role == SPARED else before.role, before.config
+        elif config and self.problem.baseline and self.problem.baseline.is_run_by(config):
+            point, entry.role, entry.config = self.baseline_request()
         else:
             try:
-                point, experiment = self.problem.space.point(config), self.log.current
+                point = self.problem.space.point(config)
                 self.problem.space.check_constants(config, self.problem.settings.seed_key)
             except (KeyError, ValueError):
                 return False
         if self.limit_reached() or not (config or self.knows(trial_id)):
             return False
-        self._enter(self.optimizer.certifier.start(point), Entry(experiment, id=trial_id, rerun=True))
+        self._enter(self.optimizer.certifier.start(point), entry)
         return True
+
+    def baseline_request(self) -> Request:
+        baseline, evidence = self.problem.baseline, self.evidence
+        assert baseline is not None
+        if baseline.point is not None:
+            return Request(baseline.point, BASELINE)
+        middle = evidence.space.from_cube(np.full(evidence.space.dim, 0.5))
+        return Request(evidence.points[0] if evidence.rows else middle, BASELINE, baseline.logged)
 
     def let_go_on(self, trial_id: str) -> None:
         """A trial was not stopped at its last report."""
@@ -240,6 +261,18 @@ class Search:
         return search
 
     def check(self, target: Target) -> Ending | None:
+        """How the run ends now, if the config to be recommended meets ``target``."""
+        ending = self.leader_meets(target)
+        if ending is None or self.problem.baseline is None:
+            return ending
+        if self._verdict[0] != (key := (self.optimizer, self.evidence.clock, target)):
+            self._verdict = key, self.comparison().allows(ending, target, self.optimizer)
+        return ending if self._verdict[1] else None
+
+    def comparison(self) -> Comparison:
+        return Comparison(self.problem, self.log, self.optimizer.certifier, lambda: self.labels.of)
+
+    def leader_meets(self, target: Target) -> Ending | None:
         if target not in self._rules:
             self._rules[target] = StoppingRule(target, self.optimizer)
         return self._rules[target].check()
@@ -289,6 +322,14 @@ class Search:
         return search
 
     # Private.
+
+    def _config(self, entry: Entry) -> Config:
+        baseline = self.problem.baseline
+        if entry.config is None:
+            return self.problem.space.config(self.evidence.points[entry.row])
+        if baseline and baseline.is_logged_as(entry.config):
+            return baseline.config()
+        return dict(from_json(entry.config))  # it was the baseline when it first started
 
     def _ask(self) -> int | None:
         """Tune asks ten times a second while it waits. That must neither cost time nor draw numbers."""

@@ -11,15 +11,16 @@ import numpy as np
 
 from cgp_ray.certificate.certificate import Certificate
 from cgp_ray.legacy.logs import upgrade_event
+from cgp_ray.record.labels import Label
 from cgp_ray.record.log import RETURNED, Entry
 from cgp_ray.space.search_space import Config, leaves, where
 from cgp_ray.space.values import to_json
 from cgp_ray.storage.files import Document
 from cgp_ray.study.study import Study
-from cgp_ray.study.trials import Search
+from cgp_ray.study.trials import Request, Search
 from cgp_ray.tasks.journal import Journal
 from cgp_ray.tasks.pool import Ended, Objective
-from searchers.evidence.trials import OK, Trial
+from searchers.evidence.trials import OK
 
 _SNAPSHOT_S = 30.0
 _SNAPSHOT_SHARE = 0.02  # of the driver's time, at most
@@ -67,7 +68,12 @@ class Ledger:
             return None
         if self.journal:
             point = evidence.points[evidence.trials[-1].row].tolist()
-            self.journal.append({"start": trial_id, "point": point, "config": _plain(config)})
+            event, entry = (
+                {"start": trial_id, "point": point, "config": _plain(config)},
+                self.search.entry(trial_id),
+            )
+            event |= {"role": entry.role} if entry.role else {}
+            self.journal.append(event | ({} if entry.config is None else {"outside": entry.config}))
         return trial_id, config
 
     def finish(self, ended: Ended) -> BaseException | None:
@@ -78,7 +84,7 @@ class Ledger:
         entry.rerun = entry.rerun or ended.retried
         report = None if error else {**result, "done": True}
         self.study.complete(ended.trial_id, report, error=error is not None, otherwise=RETURNED)
-        trial = self._trial(ended.trial_id)
+        trial = self._label(ended.trial_id)
         if error is None and trial.outcome != OK:
             error = ValueError(
                 f"The objective returned {ended.returned!r:.200}. It must return a finite number, or a dict "
@@ -112,8 +118,9 @@ class Ledger:
             certificate.save(self.journal.certificate)
         return certificate
 
-    def _trial(self, trial_id: str) -> Trial:
-        return self.search.evidence.trials[int(trial_id.removeprefix(_id("")))]
+    def _label(self, trial_id: str) -> Label:
+        label = self.search.labels.of[self.search.number(trial_id)]
+        return label.outside or label
 
     def _snapshot(self, journal: Journal) -> None:
         began = time.monotonic()
@@ -148,8 +155,11 @@ def _apply(search: Search, event: Document) -> None:
         snapped = space.snap(point[None])[0]
         if trial_id != _id(len(search.evidence.trials)) or not np.allclose(point, snapped, 0, 1e-12):
             raise ValueError(f"{trial_id} is out of order, or not in the space")
-        search.queue[:1] = [snapped]  # if a config was queued, this trial was it
-        search.start(trial_id)
+        if "role" in event:
+            search.start(trial_id, Request(snapped, str(event["role"]), event.get("outside")))
+        else:
+            search.queue[:1] = [snapped]  # if a config was queued, this trial was it
+            search.start(trial_id)
         search.entry(trial_id).rerun = True  # unless the journal goes on to say how it ended
 
 

@@ -88,10 +88,11 @@ def run_tasks(
     """
     _check_objective(objective)
     study, needs = study_of(searcher), checked_needs(resources)
+    seconds = _seconds("time_budget_s", time_budget_s)
     limits = _Limits(
         None if num_samples == -1 else whole("num_samples (unless -1)", num_samples, 1),
         _most_in_flight(max_concurrent, searcher),
-        time.monotonic() + (_seconds("time_budget_s", time_budget_s) or math.inf),
+        time.monotonic() + (seconds or math.inf),
     )
     node_wait_s = number("node_wait_s", node_wait_s, "a number of seconds, 0 or more")
     pool = Pool(objective, needs, _seconds("timeout_s", timeout_s), node_wait_s)
@@ -99,7 +100,7 @@ def run_tasks(
     aimless = epsilon is None and volume is None and basis is None and relative is None
     target = None if aimless else Target.checked(epsilon, basis, volume, drain, relative)
     study.set_target(target)
-    _set_up(study, space, metric, mode, num_samples)
+    _set_up(study, space, metric, mode, {"num_samples": num_samples, "time_budget_s": seconds})
 
     with journal or nullcontext():
         ledger, progress = Ledger(study, journal), ProgressLog(study, limits.trials, verbose)
@@ -188,14 +189,14 @@ def _deferred_interrupt() -> Iterator[threading.Event]:
         signal.signal(signal.SIGINT, usual)
 
 
-def _set_up(study: Study, space: Any, metric: str | None, mode: str | None, budget: int) -> None:
+def _set_up(study: Study, space: Any, metric: str | None, mode: str | None, budget: dict[str, Any]) -> None:
     if space is not None and not isinstance(space, dict):
         raise TypeError(f"space must be a dict of Tune domains, not {space!r:.80}.")
     if not space and study.setup.space is None and study.search is None:
         raise ValueError("There is no search space. Pass space= to run_tasks or to CGPSearcher.")
     if mode is None and study.setup.mode is None:
         raise ValueError("mode is not set. Pass mode='max' or mode='min' to run_tasks or to CGPSearcher.")
-    if not study.begin(metric, mode, space or {}, {"num_samples": budget}, {}):
+    if not study.begin(metric, mode, space or {}, budget, {}):
         raise ValueError("space differs from the one that the searcher was given. Give it in one place.")
 
 

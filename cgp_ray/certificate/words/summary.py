@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 
 from cgp_ray.certificate.figures import Figures
+from cgp_ray.certificate.words import baseline
 from cgp_ray.certificate.words.notes import extent, show
 from cgp_ray.record import target
 from cgp_ray.space.digits import digits
@@ -69,6 +70,8 @@ def facts(c: Figures) -> list[tuple[str, str]]:
         form = f".{digits(c.estimate, high - low, c.gap)}g"
         bounds = f", between {low:{form}} and {high:{form}}" if math.isfinite(high - low) else ""
         found = [(best, entries), (str(c.metric), f"about {c.estimate:{form}}{bounds}")]
+    if c.improvement is not None:
+        found.insert(0, ("gain over the baseline", baseline.gain(c)))
     goal = "" if c.epsilon is None else f" (target {c.epsilon:g})"
     scope = ", to the best in the region; elsewhere may be far better" if local else ""
     found.append((gap_name(c), f"{c.gap:.4g}{goal}{scope}"))

@@ -1,0 +1,48 @@
+"""Which of the configs already tried to run again, when the aim is to choose among them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+
+from searchers.certifier import Certifier
+from searchers.model.surrogate import Model
+from searchers.space import Array
+
+_CANDIDATES = 12
+_NEGLIGIBLE = 1e-3  # of the noise: a knowledge gradient this small means that the choice is settled
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(41)
+
+
+def ranking(certifier: Certifier) -> list[int]:
+    """The rows with a result: the one that the model recommends, then the others by a cautious estimate."""
+    model = certifier.surrogate.model()
+    mean, variance = model.posterior.fitted()
+    merit = mean - np.sqrt(variance) - model.hazard(model.points)
+    merit[model.best] = math.inf
+    rows = model.rows[np.argsort(-merit, kind="stable")]
+    return [row for row in rows.tolist() if certifier.evidence.count[row]]
+
+
+def most_informative(certifier: Certifier, barred: Collection[int]) -> int | None:
+    """The row whose next run does most for the expected value of the final choice: the knowledge gradient."""
+    evidence, model = certifier.evidence, certifier.surrogate.model()
+    leading = _leading(model)
+    points, rows = model.points[leading], model.rows[leading]
+    pending = evidence.points[list(evidence.running.values())[-256:]]
+    mean, covariance = model.expecting(pending).joint(model.features(points))
+    mean, noise = mean - model.hazard(points), model.noise_at_top
+    moves = covariance / np.sqrt(np.maximum(covariance.diagonal() + noise, 1e-300))
+    best_after = (mean[:, None, None] + moves[:, :, None] * _NODES).max(axis=0)
+    gradient = best_after @ (_WEIGHTS / _WEIGHTS.sum()) - mean.max()
+    gradient[np.isin(rows, list(barred))] = -math.inf
+    return int(rows[gradient.argmax()]) if gradient.max() > _NEGLIGIBLE * math.sqrt(noise) else None
+
+
+def _leading(model: Model) -> Array:
+    mean, variance = model.posterior.fitted()
+    hope = mean + np.sqrt(variance) - model.hazard(model.points)
+    hope[model.best] = math.inf
+    return np.argsort(-hope, kind="stable")[:_CANDIDATES]

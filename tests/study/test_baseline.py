@@ -1,0 +1,167 @@
+"""The config in use today: it runs first, and keeps its place until another is shown to be better."""
+
+import json
+import math
+import pickle
+
+import numpy as np
+import pytest
+from ray import tune
+
+from cgp_ray import Certificate, CGPSearcher
+from cgp_ray.certificate.verify import verify
+from tests.support.certified import search
+from tests.support.driving import PLANE, cone, drive, make, noisy_cone
+
+POOR, BEST, OUTSIDE = {"x": 0.9, "y": 0.1}, {"x": 0.31, "y": 0.67}, {"x": 1.5, "y": 0.1}
+NARROW = {"x": tune.uniform(0.6, 1), "y": tune.uniform(0, 0.4)}  # BEST is outside, and far better
+
+pytestmark = pytest.mark.filterwarnings("ignore:The baseline is outside the space")
+
+
+def checked(certificate, tmp_path):
+    """The certificate as its file gives it, once that has passed verification."""
+    certificate.save(tmp_path / "certificate.json")
+    loaded = Certificate.load(tmp_path)
+    assert loaded == certificate
+    assert not verify(loaded).faults
+    return loaded
+
+
+@pytest.mark.parametrize("baseline", [POOR, OUTSIDE])
+def test_it_runs_before_any_other_config(baseline):
+    configs = drive(make(baseline=baseline, points_to_evaluate=[BEST]), cone, 2)
+    assert configs == [baseline, BEST]
+
+
+@pytest.mark.parametrize("mode", ["max", "min"])
+@pytest.mark.parametrize("baseline", [POOR, OUTSIDE])
+def test_a_gain_is_positive_and_near_the_true_one(mode, baseline, tmp_path):
+    sign = 1 if mode == "max" else -1
+    searcher = search(PLANE, lambda c: sign * cone(c), 30, sd=0.02, mode=mode, baseline=baseline)
+    certificate = checked(searcher.certificate(), tmp_path)
+    estimate, low, high = certificate.improvement
+    assert estimate == pytest.approx(cone(certificate.best_config) - cone(baseline), abs=0.06)
+    assert estimate - 0.1 < low < estimate < high < estimate + 0.1
+    assert certificate.n_runs > 1
+    assert certificate.n_results == certificate.n_trials == 30
+    assert "baseline" in str(certificate).splitlines()[1]
+
+
+@pytest.mark.parametrize("space", [PLANE, NARROW])
+def test_a_baseline_that_nothing_beats_is_kept(space, tmp_path):
+    certificate = checked(search(space, cone, 30, sd=0.05, baseline=BEST).certificate(), tmp_path)
+    assert (certificate.best_config, certificate.improvement) == (BEST, (0, 0, 0))
+    assert certificate.interval[0] < 1 < certificate.interval[1]
+    assert "keep the baseline" in str(certificate)
+
+
+def test_luck_is_seldom_taken_for_a_gain():
+    """All configs are equal, so every claim is false. The luckiest trial would claim a gain in most runs."""
+    runs = [search(PLANE, lambda _: 0, 20, sd=1, seed=seed, baseline=POOR) for seed in range(12)]
+    assert sum(each.certificate().improvement.low > 0 for each in runs) <= 1
+
+
+def test_exact_results_give_the_exact_gain_and_no_repeat():
+    searcher = make(baseline=POOR, noise=0)
+    searcher.set_search_properties("score", "max", {}, num_samples=20)
+    configs, certificate = drive(searcher, cone, 20), searcher.certificate()
+    assert len({repr(each) for each in configs}) == 20
+    assert certificate.improvement == pytest.approx([cone(certificate.best_config) - cone(POOR)] * 3)
+
+
+@pytest.mark.parametrize("baseline", [POOR, OUTSIDE])
+def test_a_baseline_that_fails_is_reported_and_the_search_goes_on(baseline, tmp_path):
+    def objective(config):
+        return 1 / 0 if config == baseline else cone(config)
+
+    with pytest.warns(UserWarning, match="its trials raised an error"):
+        searcher = search(PLANE, objective, 100, baseline=baseline, stop={"epsilon": 0.2})
+    certificate = checked(searcher.certificate(), tmp_path)
+    assert (certificate.improvement, certificate.reason) == (None, "target")
+    assert certificate.unused["failed"] == 2
+    assert "The baseline has no result" in str(certificate)
+
+
+@pytest.mark.parametrize(("space", "baseline"), [(PLANE, POOR), (PLANE, BEST), (NARROW, BEST)])
+@pytest.mark.parametrize("declared", [{}, {"lipschitz": 1.2, "noise": 0.02}])
+def test_a_stop_is_about_the_config_that_is_recommended(space, baseline, declared, tmp_path):
+    searcher = search(space, cone, 600, sd=0.02, baseline=baseline, stop={"epsilon": 0.15}, **declared)
+    certificate = checked(searcher.certificate(), tmp_path)
+    best = 1 if space is PLANE else cone({"x": 0.6, "y": 0.4})
+    assert certificate.reason == "target"
+    assert best - cone(certificate.best_config) <= certificate.gap <= 0.15
+
+
+@pytest.mark.parametrize("baseline", [POOR, OUTSIDE])
+def test_a_restored_or_pickled_searcher_goes_on_as_the_first_does(baseline, tmp_path):
+    first, second = make(baseline=baseline, seed_key="seed"), CGPSearcher()
+    first.set_search_properties("score", "max", {}, num_samples=24)
+    drive(first, noisy_cone, 14)
+    first.save(tmp_path / "state")
+    second.restore(tmp_path / "state")
+    searchers = [first, second, pickle.loads(pickle.dumps(first))]
+    rests = [drive(each, noisy_cone, 10) for each in searchers]
+    assert rests[0] == rests[1] == rests[2]
+    assert first.certificate().improvement == second.certificate().improvement
+    assert first.certificate().improvement.low > 0
+
+
+@pytest.mark.parametrize(
+    ("key", "edit"),
+    [
+        ("improvement", lambda old: [old[0] + 0.01, *old[1:]]),
+        ("improvement", lambda old: [old[0], old[0], old[2]]),
+        ("improvement", lambda _: None),
+        ("n_runs", lambda old: old + 1),
+    ],
+)
+def test_verify_finds_an_edited_figure(key, edit, tmp_path):
+    path = tmp_path / "certificate.json"
+    search(PLANE, cone, 16, sd=0.02, baseline=POOR).certificate().save(path)
+    data = json.loads(path.read_text())
+    data["claim"][key] = edit(data["claim"][key])
+    path.write_text(json.dumps(data))
+    assert any(key in each for each in verify(Certificate.load(path)).faults)
+
+
+@pytest.mark.parametrize(
+    ("baseline", "error", "message"),
+    [
+        ([POOR], TypeError, "one config"),
+        ({"x": 0.5}, ValueError, "In baseline, .*y.* is missing"),
+        (PLANE, ValueError, "is a search domain"),
+    ],
+)
+def test_a_bad_baseline_is_refused(baseline, error, message):
+    with pytest.raises(error, match=message):
+        make(baseline=baseline)
+
+
+def test_without_a_baseline_there_is_no_improvement():
+    certificate = search(PLANE, cone, 3).certificate()
+    assert (certificate.improvement, certificate.n_runs) == (None, 1)
+    assert math.isinf(certificate.gap)
+
+
+# The end of a budget.
+
+
+def last_repeats(objective, **spec):
+    """How many of the last 8 trials of 40 run a config again."""
+    searcher = make()
+    searcher.set_search_properties("score", "max", {}, **spec)
+    configs = drive(searcher, objective, 40)
+    return sum(each in configs[:number] for number, each in enumerate(configs) if number >= 32)
+
+
+def test_the_last_trials_of_a_known_budget_repeat_the_leaders():
+    def noisy():
+        rng = np.random.default_rng(0)
+        return lambda config: cone(config) + 0.15 * rng.standard_normal()
+
+    assert last_repeats(noisy(), num_samples=40) >= 6 > last_repeats(noisy())
+
+
+def test_exact_results_are_not_repeated_at_the_end():
+    assert last_repeats(cone, num_samples=40) == last_repeats(cone)

@@ -50,7 +50,9 @@ def _average(seen: Observations, features: Features, warp: Warp) -> tuple[Array,
     """The warp comes after the mean, or it would hide a config's bad runs behind its good ones."""
     real = seen.errors == 0
     results = seen.count(seen.rows[real])
-    freedom, squares = np.maximum(results - 1, 0), _scatter(seen, real, warp)
+    squares = _scatter(seen, real, warp)
+    # Results that differ where the warp is flat would pass for repeats that agree.
+    freedom = np.where(_differ(seen, real & warp.far(seen.values)) & (squares == 0), 0, results - 1).clip(0)
     agreed = seen.noise is None and agreement_is_telling(int(freedom.sum()), seen.values[real])
     exact = not squares.any() and (seen.noise == 0 or agreed)
     # The trials that were cut are a config's worse ones, so they count beside its results.
@@ -64,6 +66,12 @@ def _average(seen: Observations, features: Features, warp: Warp) -> tuple[Array,
     inputs = features(seen.points[rows])
     data = Data(inputs, mean[rows], count[rows], freedom[rows], squares[rows], extra[rows], exact)
     return rows, data, results[rows] > 0
+
+
+def _differ(seen: Observations, among: Array) -> Array:
+    """Whether each config has two different values ``among`` the observations."""
+    distinct = np.unique(np.column_stack([seen.rows[among], seen.values[among]]), axis=0)
+    return seen.count(distinct[:, 0].astype(int)) > 1
 
 
 def _scatter(seen: Observations, real: Array, warp: Warp) -> Array:

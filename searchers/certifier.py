@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from searchers.claim import ESTIMATED, FEW_OWN_RESULTS, LOCAL, MODEL, PROVEN, Claim, Wait
+from searchers.claim import ESTIMATED, LOCAL, MODEL, PROVEN, Claim
 from searchers.evidence.assumptions import Assumptions
 from searchers.evidence.provenance import PLAIN, Provenance
-from searchers.evidence.trials import OK, Evidence, Forecast, Trial
+from searchers.evidence.trials import Evidence, Forecast, Trial
 from searchers.model.gap import ModelGap
 from searchers.model.surrogate import Surrogate
 from searchers.proofs.bounds import Bounds, declared_intervals, working_intervals
@@ -24,7 +24,6 @@ from searchers.space import Array, Region, Space
 
 _MOST_WORK = 16 * WORK
 _VAGUE = 0.5  # a gap over this share of the range of the results says next to nothing
-_FEWEST_OWN = 24  # results, before there is a model gap beside those of another objective
 
 
 class Certifier:
@@ -125,8 +124,6 @@ class Certifier:
     def claim(self, basis: str) -> Claim:
         if basis == MODEL:
             claim = within_range(self.model_gap.claim(), self.assumptions.value_range)
-            if owed := self._own_results_owed():
-                claim = Claim(basis, row=claim.row, estimate=claim.estimate, wait=Wait(FEW_OWN_RESULTS, owed))
         else:
             bounds, met = self.bounds(basis), self._met.get(basis)
             claim = bounds.claim(basis, row=self._models_choice(bounds, basis))
@@ -155,7 +152,7 @@ class Certifier:
         if self.contradiction(basis) or self.space.size == 1:
             return False
         if basis == MODEL:
-            return not self._own_results_owed() and self.model_gap.meets(epsilon)
+            return self.model_gap.meets(epsilon)
         if basis == PROVEN and not self.assumptions.bounds_noise:
             return False
         if basis in self._met and self._met[basis].gap <= epsilon:
@@ -193,12 +190,6 @@ class Certifier:
             return None
         row = self.model_gap.claim().row
         return row if row is not None and math.isfinite(bounds.lower[row]) else None
-
-    def _own_results_owed(self) -> int:
-        """If the model has seen another objective, how many more results of this one outweigh that."""
-        evidence = self.evidence
-        own = evidence.n_results - evidence.foreign[OK]
-        return max(int(min(_FEWEST_OWN, self.space.size)) - own, 0) if evidence.foreign.total() else 0
 
     def _refute(self, rows: list[int]) -> Refutation | None:
         noisy = next(filter(None, (refute_noise(self.evidence, row) for row in rows)), None)

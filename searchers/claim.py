@@ -12,7 +12,7 @@ from searchers.space import Array
 
 PROVEN, ESTIMATED, MODEL, LOCAL = "proven", "estimated", "model", "local"
 BASES = (PROVEN, ESTIMATED, MODEL, LOCAL)
-FEW_RESULTS, FEW_OWN_RESULTS, FLAT, NEARBY = "few_results", "few_own_results", "flat", "nearby"
+FEW_RESULTS, FLAT, NEARBY = "few_results", "flat", "nearby"
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from searchers.evidence.assumptions import Assumptions
 from searchers.evidence.trials import OK
 from searchers.proposals.auto import Auto
 from searchers.proposals.base import Context, State
+from searchers.proposals.transfer import Transfer
 from searchers.proposals.trust_region.gap import GapAfterLookingAfar
 from searchers.proposals.trust_region.regions import TrustRegions
 from searchers.slope import Slope
@@ -53,6 +54,7 @@ class Optimizer:
         if isinstance(self.rule, TrustRegions):
             self.certifier.model_gap = GapAfterLookingAfar(self.certifier.surrogate)
         self.evidence = self.certifier.evidence
+        self._transfer = Transfer(self.certifier.surrogate)
         self.rng = np.random.default_rng(seed)
         self.default_basis = variants.default_basis(
             self.variant, has_slope=assumptions.slope is not None, bounds_noise=assumptions.bounds_noise
@@ -65,7 +67,9 @@ class Optimizer:
         if self.evidence.space.size == 1 and self.evidence.n_results:
             return None
         with one_thread():
-            point = self.rule.propose(Context(self.certifier, self.rng, self.aim, self.budget))
+            if (point := self._transfer.opening()) is None:
+                context = Context(self.certifier, self.rng, self.aim, self.budget, self._transfer)
+                point = self.rule.propose(context)
         if point is None:
             return None
         point = self.evidence.space.canonical(np.array(point, dtype=float))

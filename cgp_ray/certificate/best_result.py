@@ -34,7 +34,9 @@ def best_result(record: Record, row: int | None, results: Any) -> Result:
     if not isinstance(results, ResultGrid | ExperimentAnalysis):
         raise TypeError(f"results must be what Tuner.fit or tune.run returned, not {results!r:.80}.")
     grid = results if isinstance(results, ResultGrid) else ResultGrid(results)
-    complete = [trial for trial in _trials_of(record, row) if trial.outcome == OK]
+    complete = [
+        each for each in _trials_of(record, row) if each.outcome == OK and not each.provenance.foreign
+    ]
     found = []
     for result in (grid[i] for i in range(len(grid))):
         if result.error is None and result.metrics:

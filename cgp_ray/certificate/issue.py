@@ -18,7 +18,7 @@ from searchers.claim import ESTIMATED, MODEL, PROVEN, Claim
 from searchers.diagnostics.forecast import blocking_failure
 from searchers.evidence.failures import FailureMap
 from searchers.evidence.noise import looks_exact
-from searchers.evidence.trials import CUT_OFF, OK, OUTSIDE
+from searchers.evidence.trials import ABANDONED, CUT_OFF, OK, OUTSIDE
 from searchers.threads import one_thread
 
 _TELLING = 12  # results, before which the model's shares are mostly its prior
@@ -57,9 +57,9 @@ def certify(record: Record, certifier: Certifier, claim: Claim) -> Certificate:
         importance=_importance(problem, certifier, claim),
         metric=problem.metric,
         mode=problem.mode,
-        n_trials=evidence.n_ended,
+        n_trials=evidence.n_ended + sum(each.outcome != ABANDONED for each in evidence.related),
         n_results=outcomes[OK],
-        n_cut=evidence.outcomes[CUT_OFF],
+        n_cut=sum(each.outcome == CUT_OFF for each in evidence.trials),
         epochs_run=run,
         epochs_saved=saved,
         unused={key: n for key, n in outcomes.items() if key != OK and n > 0},
@@ -71,7 +71,7 @@ def certify(record: Record, certifier: Certifier, claim: Claim) -> Certificate:
 
 def _outcomes(record: Record, certifier: Certifier) -> Counter[str]:
     """Trials of a baseline outside the space count by how they ended."""
-    outcomes = certifier.evidence.outcomes.copy()
+    outcomes = Counter(each.outcome for each in certifier.evidence.trials)
     if outcomes.pop(OUTSIDE, 0):
         outcomes.update(each.outside.outcome for each in record.labels().of if each.outside)
     return outcomes

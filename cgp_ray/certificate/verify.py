@@ -23,7 +23,7 @@ from cgp_ray.space.values import to_json
 from searchers.certifier import Certifier
 from searchers.claim import ESTIMATED, LOCAL, MODEL, PROVEN, Claim
 from searchers.comparison import Improvement
-from searchers.evidence.trials import OUTCOMES, OUTSIDE
+from searchers.evidence.trials import OUTCOMES, OUTSIDE, Trial
 from searchers.proofs.envelope import WORK
 from searchers.threads import one_thread
 
@@ -84,7 +84,7 @@ def verify(stored: Certificate) -> Verdict:
         faults = [
             *_misplaced_values(workings.record),
             *_unlike_the_log(workings.record),
-            *_overstated_labels(workings.record, stored.basis),
+            *_overstated_labels(workings.record, stored.basis, earlier),
         ]
         if earlier:
             faults += _best_config(stored, workings)
@@ -218,7 +218,7 @@ def _unlike_the_log(record: Record) -> Iterator[str]:
             yield f"The constant {key!r} of the space is not that of the log's last experiment."
 
 
-def _overstated_labels(record: Record, basis: str) -> Iterator[str]:
+def _overstated_labels(record: Record, basis: str, earlier_model: bool) -> Iterator[str]:
     """Each result must follow from its trial's reports, and count for no more than the log allows."""
     found, exact = [], record.problem.settings.noise == 0
     for number, (stored, fresh) in enumerate(zip(record.trials, record.labels().of, strict=True)):
@@ -232,10 +232,12 @@ def _overstated_labels(record: Record, basis: str) -> Iterator[str]:
             why = f"is {UNUSED.get(fresh.outcome)}, going by its reports, its end and full_length"
         elif fresh.value != stored.value:
             why = f"reported {record.problem.sign * fresh.value!r}, which is not its stored value"
-        elif basis == MODEL or stored.provenance.unconfirmed or trials.reason(stored.provenance, exact=exact):
+        elif earlier_model if basis == MODEL else trials.reason(stored.provenance, exact=exact):
             why = None
         elif bool(fresh.provenance.foreign) != bool(stored.provenance.foreign):
             why = f"is {'' if fresh.provenance.foreign else 'not '}of another objective"
+        elif basis == MODEL:
+            why = None
         elif (cause := trials.reason(fresh.provenance, exact=exact)) is not None:
             why = f"is one of those that {trials.described(cause)}"
         else:
@@ -252,7 +254,7 @@ def _reason(stored: Certificate, fresh: Certificate) -> Iterator[str]:
         yield f"reason is 'target', but the gap {stored.gap:.6g} is above epsilon, {stored.epsilon:g}."
     elif reason == target.TARGET and math.isinf(fresh.gap):
         yield "reason is 'target', but the record supports no gap at all."
-    elif reason == target.FAILING and fresh.n_results:
+    elif reason == target.FAILING and workings and any(map(_is_own_result, workings.record.trials)):
         yield f"reason is 'failing', but {fresh.n_results} trials gave a usable result."
     elif reason == target.EXHAUSTED:
         record = workings.record if workings else None
@@ -261,6 +263,10 @@ def _reason(stored: Certificate, fresh: Certificate) -> Iterator[str]:
             yield "reason is 'exhausted', but the space has configs that were never tried."
         elif size > 1 and record.problem.settings.noise and fresh.n_results:
             yield "reason is 'exhausted', but results have noise, so more trials would still tell more."
+
+
+def _is_own_result(trial: Trial) -> bool:
+    return trial.value is not None and not trial.provenance.foreign
 
 
 def _unchecked(stored: Certificate, fresh: Certificate) -> Iterator[str]:

@@ -3,18 +3,19 @@
 A proof needs three things of a result, and takes none of them on trust.
 
 1. It is whole: see ``lengths`` and ``results``.
-2. It is of this objective: see ``objective``. If not, it is *foreign*.
+2. It is of this objective: see ``objective``. If not, it is *foreign*. So are given results that new ones
+   contradict: see ``staleness``.
 3. Its draw was fixed before its value was seen. A trial that was suggested here and ran once has the origin
    "own". One that was interrupted or retried is a "rerun": slow draws are the ones that get replaced. One
    from elsewhere is "given", in an order that may follow the values.
 
 A result that is not known to be all three is *unconfirmed*. ``searchers.evidence`` gives each label the bound
-that stays valid for it, or none, and the model sees every value.
+that stays valid for it, or none. The model sees every value but the foreign ones, which only guide proposals.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from cgp_ray.record import objective
@@ -24,13 +25,14 @@ from cgp_ray.record.log import IMPORTED, LIVE, WITHOUT_RESULT, Entry, Log
 from cgp_ray.record.problem import Problem
 from cgp_ray.record.reports import ITERATION
 from cgp_ray.record.results import Result, result_of
+from cgp_ray.record.staleness import CONTRADICTED, Batch, Staleness, Verdict
 from cgp_ray.space.values import from_json
 from searchers.evidence.provenance import GIVEN, OWN, RERUN, Provenance
 from searchers.evidence.trials import CHANGED, CUT_OFF, OK, OUTSIDE, RUNNING
 from searchers.space import Array
 
 # Further reasons for a result to be unconfirmed. ``RERUN`` is one too.
-CONSTANTS, SPLIT, OTHER_LENGTH = "constants", "split", "other_length"
+CONSTANTS, SPLIT, OTHER_LENGTH, STALE = "constants", "split", "other_length", "stale"
 
 _Key = tuple[str | None, int | None]  # the name of an experiment, and a row
 
@@ -55,12 +57,14 @@ class Labels:
 
     Attributes:
         of: the labels, by trial number.
+        staleness: which given results the new ones contradict, or cast doubt on.
     """
 
     def __init__(self, log: Log, problem: Problem, point_of: Callable[[int], Array]) -> None:
         """``point_of`` gives the point of a row."""
         self._log, self._problem, self._point_of = log, problem, point_of
         self._objectives: list[tuple[str | None, bool]] = []
+        self._sources: list[str] = []
         self._alike: dict[int, bool] = {}
         self._distances = Distances(log, self._alike)
         self._lengths = Lengths(log, self._distances)
@@ -69,6 +73,9 @@ class Labels:
         self._own_trials = 0
         self._tables: dict[_Key, set[int]] = {}
         self._must_be_whole: set[_Key] = set()
+        self._batches: dict[int, Batch] = {}  # of the given trials
+        self._staleness = Staleness(problem.space.core, point_of)
+        self.staleness = Verdict()
         self._outside = 0
         self.of: list[Label] = []
         self.update()
@@ -82,6 +89,7 @@ class Labels:
         log, known = self._log, len(self.of)
         for index in range(len(self._objectives), len(log.experiments)):
             self._objectives.append(objective.compare(log, index))
+            self._sources.append(objective.source(log, index))
             self._alike[index] = self._objectives[-1][0] is None
         news = [self._distances.see(each, has_result=False) for each in log.outside[self._outside :]]
         self._outside, fresh = len(log.outside), range(known, len(log.trials))
@@ -95,7 +103,20 @@ class Labels:
             was, self.of[number] = self.of[number], self._label(number)
             changed = changed or was != self.of[number]
         self.of += map(self._label, fresh)
+        own_ended = any(log.trials[each].end and each not in self._batches for each in (*numbers, *fresh))
+        if self._batches and (changed or own_ended):
+            before, self.staleness = self.staleness, self._staleness.judge(self._comparable())
+            if turned := before.contradicted ^ self.staleness.contradicted:
+                for number in (number for number, batch in self._batches.items() if batch in turned):
+                    self.of[number], changed = self._label(number), changed or number < known
         return changed
+
+    def _comparable(self) -> Iterator[tuple[Batch | None, int, float]]:
+        """The results that are of this objective, unless some are stale."""
+        for number, (label, entry) in enumerate(zip(self.of, self._log.trials, strict=True)):
+            ours = not label.provenance.foreign or label.provenance.unconfirmed == STALE
+            if ours and label.value is not None and entry.row is not None:
+                yield self._batches.get(number), entry.row, label.value
 
     def _see(self, number: int) -> tuple[bool, bool]:
         entry, problem = self._log.trials[number], self._problem
@@ -117,6 +138,7 @@ class Labels:
         if then.source == LIVE:
             self._own_trials += 1
             return False
+        self._batches[number] = Batch(self._own_trials, self._sources[entry.experiment])
         key = (then.name, entry.row)
         was_split = self._is_split(key)
         self._tables.setdefault(key, set()).add(self._own_trials)
@@ -153,13 +175,16 @@ class Labels:
             unconfirmed = None
         elif changed:  # which may follow from its values, and so leave the other trials a biased sample
             foreign, unconfirmed = objective.since([changed]), OTHER_LENGTH
+        elif self._batches.get(number) in self.staleness.contradicted:  # this follows from values too
+            foreign, unconfirmed = CONTRADICTED, STALE
         elif result.value is None:
             unconfirmed = None
+        source = self._sources[entry.experiment] if foreign else None
         precision = 0.0 if result.value is None else reports.precision
         label = Label(
             result.outcome,
             None if result.value is None else self._problem.sign * result.value,
-            Provenance(origin, reports.reached(ITERATION), precision, foreign, unconfirmed),
+            Provenance(origin, reports.reached(ITERATION), precision, foreign, unconfirmed, source),
         )
         return label if entry.config is None else Label(OUTSIDE, None, Provenance(origin), label)
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Mapping
 from typing import Any
 
-from cgp_ray.record.log import LIVE, POINTS, Experiment, Log
+from cgp_ray.record.log import IMPORTED, LIVE, POINTS, Experiment, Log
 from cgp_ray.space.fingerprints import MISSING, UNKNOWN, Fingerprints, are_same, fingerprint, is_plain
 from cgp_ray.space.paths import ABSENT, flattened, leaves, look_up, name, where
 from cgp_ray.space.search_space import SearchSpace
@@ -31,6 +32,16 @@ def compare(log: Log, index: int) -> tuple[str | None, bool]:
     if more := [key for key in then.constants if key not in ours and _in_words(key) in changed]:
         return f"their configs had {', '.join(more[:_MOST_NAMED])}, unlike this experiment's", True
     return f"their configs differ from this experiment's in {', '.join(changed[:_MOST_NAMED])}", True
+
+
+def source(log: Log, index: int) -> str:
+    """A name that experiments share if their results can be ranked together."""
+    then = log.experiments[index]
+    if then.source == IMPORTED:  # its trials may each have constants of their own, such as a seed
+        return f"{then.name or 'a table'}: {then.metric}"
+    terms = (then.constants, then.extras or {}, then.limits)
+    text = repr([*(sorted(each.items()) for each in terms), then.full_length, then.score, then.seed_key])
+    return f"settings {zlib.crc32(text.encode()):08x}"
 
 
 def since(changed: list[str]) -> str:

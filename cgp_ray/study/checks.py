@@ -35,6 +35,8 @@ class Checks:
         ending = search.check(target)
         if ending is None or ending.basis != MODEL:
             return False, None
+        if search.labels.staleness.in_doubt:  # the next results will tell whether imported ones are stale
+            return True, None
         key = (search.evidence, search.evidence.clock, target)
         if self._known is None or self._known[0] != key:
             self._known = key, _confirmation(search, search.optimizer.claim(MODEL))

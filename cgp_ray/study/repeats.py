@@ -81,7 +81,7 @@ def _final_trials(search: Search, budget: float) -> int:
 
 def _for_comparison(search: Search, target: Target | None, *, final: bool) -> Request | None:
     """A run of the baseline or of its challenger, whichever has fewer to compare."""
-    count, lately = len(search.log.trials), {each.role for each in search.log.trials[-2:]}
+    count, lately = search.evidence.n_trials, {each.role for each in search.log.trials[-2:]}
     holds_up = bool(target and search.leader_meets(target) and not search.check(target))
     due = count >= _FIRST and count % (_EVERY << (count // 128).bit_length()) == 0
     if not (final or due or (holds_up and not lately <= {BASELINE, REPEAT})):
@@ -127,7 +127,8 @@ def _among_leaders(search: Search) -> Request | None:
         repeated = (evidence.count + evidence.waiting > 1).any()
         row = None if repeated else next(iter(ranking(optimizer.certifier)), None)
     else:
-        ends = Counter(each.row for each in evidence.trials if each.value is None and each.ended)
+        ours = (each for each in evidence.trials if each.ended and not each.provenance.foreign)
+        ends = Counter(each.row for each in ours if each.value is None)
         failing = [row for row, count in ends.items() if count >= max(GIVE_UP, evidence.count[row])]
         row = most_informative(optimizer.certifier, failing)
     return None if row is None else Request(evidence.points[row], REPEAT)

@@ -70,7 +70,7 @@ class StoppingRule:
         """With many workers the first trials are all chosen blind, and none has put the model to the test."""
         evidence = self.optimizer.evidence
         running = len(evidence.running)
-        return running > 0 and len(evidence.trials) - running < running + _FOLLOW_UPS
+        return running > 0 and evidence.n_trials - running < running + _FOLLOW_UPS
 
 
 @dataclass

@@ -168,7 +168,7 @@ class Study:
     def try_again(self) -> bool:
         """Forget an experiment in which every trial failed. That tells of a bug, not of the configs."""
         search = self.search
-        if not (search and self.run.suggested and search.evidence.setbacks) or search.evidence.n_observations:
+        if not (search and self.run.suggested and search.evidence.setbacks) or search.has_values_to_lose:
             return False
         self.search, self.run.ending = search.afresh(), None
         if self._own_points:

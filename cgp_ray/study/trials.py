@@ -240,6 +240,15 @@ class Search:
             len(evidence.setbacks) >= _HOPELESS or evidence.outcomes["failed"] >= _BROKEN
         )
 
+    @property
+    def has_values_to_lose(self) -> bool:
+        """Whether there is any of this objective, or one of another that ``afresh`` would not keep."""
+        return self.evidence.n_observations > 0 or any(
+            (trial.value is not None or trial.forecast)
+            and self.log.experiments[entry.experiment].source != IMPORTED
+            for trial, entry in zip(self.evidence.trials, self.log.trials, strict=True)
+        )
+
     def limit_reached(self) -> str | None:
         """The limit that one more trial could break, in words."""
         evidence = self.evidence

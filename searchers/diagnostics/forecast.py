@@ -71,7 +71,7 @@ def outlook(certifier: Certifier, claim: Claim) -> Outlook:
     if claim.row is None:
         return Outlook(FAILURES if trials and not evidence.n_results else TOO_EARLY, claim.gap, trials)
     noisy = not no_noise_seen(evidence)
-    most = math.inf if noisy else evidence.space.size - evidence.rows + len(evidence.running) or math.inf
+    most = math.inf if noisy else evidence.space.size - evidence.n_tried + len(evidence.running) or math.inf
     if basis == MODEL:
         found = _of_model(claim, trials, noisy)
     elif blocking_failure(certifier, claim) is not None:

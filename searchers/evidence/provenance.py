@@ -22,6 +22,7 @@ class Provenance:
         foreign: why it describes another objective, if it does.
         unconfirmed: why it is not known to be the whole result of a fair draw, if it is not. It then
             supports no bound, and the other given results of its config may be mere survivors.
+        source: for a foreign result, the experiment with whose other results it can be compared.
     """
 
     origin: str = OWN
@@ -29,6 +30,7 @@ class Provenance:
     precision: float = 0.0
     foreign: str | None = None
     unconfirmed: str | None = None
+    source: str | None = None
 
 
 PLAIN = Provenance()

@@ -69,9 +69,9 @@ class Evidence:
     A row's interval admits its replicates in the order they were suggested, up to the first still
     running, because how fast a trial ends can depend on its result. For the same reason a trial that gave
     no value, or was rerun, ends the series, and those after it form a new one with its own share of
-    delta. Given results are bounded as a ``Table``. Exact results need none of this care. A result of
-    another objective is only observed: it enters no row's statistics. An unconfirmed one enters those, but
-    no interval.
+    delta. Given results are bounded as a ``Table``. Exact results need none of this care. An
+    unconfirmed result enters its row's statistics, but no interval. A trial of another objective keeps its
+    number and its row, and is otherwise only listed in ``related``.
     """
 
     count = _Column(0)  # results of this objective, but for those held back
@@ -81,6 +81,7 @@ class Evidence:
     _upper = _Column(math.inf)
     delta = _Column(1.0)  # the share of delta of the row's first series
     waiting = _Column(0)  # trials running, or finished behind one that is
+    tries = _Column(0)  # trials of this objective, however they ended
     successes = _Column(0)
     failures = _Column(0)
 
@@ -89,7 +90,7 @@ class Evidence:
         self.assumptions = assumptions
         self.rows = 0
         self.trials: list[Trial] = []
-        self.outcomes: Counter[str] = Counter()
+        self.outcomes: Counter[str] = Counter()  # of the trials of this objective
         self.n_results = 0
         self.running: dict[int, int] = {}  # the row of each running trial
         self.setbacks: list[tuple[int, int]] = []  # each failure's row, and the observations before it
@@ -97,7 +98,7 @@ class Evidence:
         self.clock = 0
         self.extremes = (math.inf, -math.inf)  # the lowest and the highest result
         self.rounding = 0.0  # the most by which low precision may have moved a result
-        self.foreign: Counter[str] = Counter()  # outcomes of the observations of another objective
+        self.related: list[Trial] = []  # those of another objective that have ended
         self.table: Table | None = None  # what has been given since the last own trial began
         self._points = np.empty((0, space.dim))
         self._columns = {column.name: np.full(0, column.fill) for column in _COLUMNS}
@@ -125,8 +126,23 @@ class Evidence:
 
     @property
     def n_ended(self) -> int:
-        """Trials that were seen to end, with a result or without."""
-        return len(self.trials) - len(self.running) - self.outcomes[ABANDONED]
+        """Trials of this objective that were seen to end, with a result or without."""
+        return self.n_trials - len(self.running) - self.outcomes[ABANDONED]
+
+    @property
+    def n_trials(self) -> int:
+        """The trials of this objective, with those that are running."""
+        return len(self.trials) - len(self.related)
+
+    @property
+    def n_tried(self) -> int:
+        """The configs that have had a trial of this objective."""
+        return int(np.count_nonzero(self.tries)) if self.related else self.rows
+
+    @property
+    def tried(self) -> Array:
+        """Their points."""
+        return self.points[self.tries > 0] if self.related else self.points
 
     @property
     def results(self) -> tuple[Array, Array]:
@@ -141,6 +157,10 @@ class Evidence:
 
     def find(self, point: Array) -> int | None:
         return self._row_of.get(point.tobytes())
+
+    def is_untried(self, point: Array) -> bool:
+        row = self.find(point)
+        return row is None or not self.tries[row]
 
     def in_table(self, provenance: Provenance) -> bool:
         return provenance.origin == GIVEN and self.assumptions.noise != 0
@@ -157,6 +177,7 @@ class Evidence:
         if not self.in_table(provenance):
             self._queues[row].append(len(self.trials))
             self.waiting[row] += 1
+        self.tries[row] += 1
         self.outcomes[RUNNING] += 1
         self.running[len(self.trials)] = row
         self.trials.append(Trial(row, self._tick(), provenance=provenance))
@@ -188,8 +209,11 @@ class Evidence:
         self.trials[number] = Trial(row, trial.started, self._tick(), outcome, value, forecast, provenance)
         del self.running[number]
         self.outcomes[RUNNING] -= 1
-        self.outcomes[outcome] += 1
-        if value is not None:
+        self.outcomes[outcome] += not provenance.foreign
+        if provenance.foreign:
+            self.tries[row] -= 1
+            self.related.append(self.trials[number])
+        elif value is not None:
             self._add_result(row, value)
             self._observe(row, value, 0.0)
             self.rounding = max(self.rounding, provenance.precision * abs(value))
@@ -200,8 +224,6 @@ class Evidence:
             self.setbacks.append((row, self.n_observations))
             if outcome == "not_finite":
                 self.blowups.append(self.setbacks[-1])
-        if provenance.foreign and (value is not None or forecast is not None):
-            self.foreign[outcome] += 1
         if self.in_table(provenance):
             self._admit_given(self.trials[number])
             return row

@@ -60,7 +60,8 @@ class Features:
             on = active[:, self.axis_of]
             z, edges, effects = np.where(on, z, self._middle), edges * on, effects * active[:, self.effect_of]
         # The bowl has mean 0 and variance 1 over the space.
-        return Inputs(z, effects, edges @ self._ordered * math.sqrt(180 / max(1, self._ordered.sum())))
+        bowl = edges @ self._ordered * math.sqrt(180 / max(1, self._ordered.sum()))
+        return Inputs(z, effects, bowl, np.empty((len(z), 0)))
 
     def position(self, points: Array, k: int) -> Array:
         """Where each point lies on the ordered axis ``k``, from 0 to 1."""

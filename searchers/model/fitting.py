@@ -111,7 +111,8 @@ def log_likelihood(theta: Array, data: Data, features: Features) -> tuple[float,
     """The log marginal likelihood of the configs' means and scatter, less a constant, and its gradient."""
     found, n = Fit.at(theta, features, data.exact), len(data.y)
     kernel, effects = found.kernel, data.inputs.effects
-    y, slope = found.bend(data.y), found.bend.slope(data.y)
+    bent, slope = found.bend(data.y), found.bend.slope(data.y)
+    y = bent - data.inputs.prior_mean
     z = data.inputs.z * (math.sqrt(5) / kernel.lengths)
     s = apart(z, z)
     decay = np.exp(-s)
@@ -146,7 +147,7 @@ def log_likelihood(theta: Array, data: Data, features: Features) -> tuple[float,
         by_noise = w.diagonal() * noise / data.count * slope**2 - data.freedom + data.squares / noise
     nudged = Bend((found.bend.sharpness + 1) * math.exp(1e-6) - 1)
     by_bend = np.log(nudged.slope(data.y) / slope) @ (1 + w.diagonal() * variance) - alpha @ (
-        nudged(data.y) - y
+        nudged(data.y) - bent
     )
     by_rest = [
         kernel.smooth * np.vdot(w, smooth),

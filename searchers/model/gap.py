@@ -149,7 +149,7 @@ class ModelGap:
     def _settled(self) -> bool:
         """Whether there is nothing left to be unsure of: one config, or exact values for all that work."""
         evidence = self.evidence
-        if evidence.n_results == 0 or evidence.rows < evidence.space.size:
+        if evidence.n_results == 0 or evidence.n_tried < evidence.space.size:
             return False
         if evidence.space.size == 1:
             return True
@@ -163,7 +163,8 @@ class ModelGap:
         """How many results the first ``n`` observations are worth. A forecast counts by how far it got."""
         if not self.evidence.observations[2][:n].any():
             return n
-        seen = (trial for trial in self.evidence.trials if trial.value is not None or trial.forecast)
+        ours = (trial for trial in self.evidence.trials if not trial.provenance.foreign)
+        seen = (trial for trial in ours if trial.value is not None or trial.forecast)
         trials = sorted(seen, key=lambda trial: trial.ended or 0)[:n]
         cut = np.array([trial.provenance.length or 0.0 for trial in trials if trial.forecast])
         whole = max((trial.provenance.length or 0.0 for trial in trials if not trial.forecast), default=0.0)

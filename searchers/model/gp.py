@@ -7,7 +7,8 @@ Glossary:
 
 That is a Matern 5/2 kernel, plus a Matern 1/2 kernel for kinks and sharp peaks, plus a part of the true
 value that a config shares with no other, plus a sum of one effect for each axis (e holds their basis
-functions). The trend is a constant and a bowl over the space.
+functions). The trend is a constant, a bowl over the space and, for proposals, a multiple of what each related
+experiment predicts. Only those multiples have a prior mean other than 0.
 """
 
 from __future__ import annotations
@@ -23,6 +24,7 @@ from searchers.space import Array
 
 LEVEL_VARIANCE = 1.0
 BOWL_VARIANCE = 0.1
+RELATED_MEAN, RELATED_VARIANCE = 0.5, 0.25  # of the multiples: their sum's mean, and each one's variance
 
 
 @dataclass(frozen=True)
@@ -54,26 +56,36 @@ class Kernel:
 
     def variance(self, a: Inputs) -> Array:
         additive = a.effects**2 @ self.additive
-        return self.smooth + self.rough + self.own + additive + LEVEL_VARIANCE + BOWL_VARIANCE * a.bowl**2
+        plain = self.smooth + self.rough + self.own + additive + LEVEL_VARIANCE + BOWL_VARIANCE * a.bowl**2
+        return plain + RELATED_VARIANCE * (a.related**2).sum(axis=1) if a.related.shape[1] else plain
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """Points as the model sees them: features z, basis functions e, and nearness to the edges."""
+    """Points as the model sees them.
+
+    They have features z, basis functions e, their nearness to the edges, and a column for each ``related``
+    experiment with what it predicts.
+    """
 
     z: Array
     effects: Array
     bowl: Array
+    related: Array
+
+    @property
+    def prior_mean(self) -> Array | float:
+        return RELATED_MEAN * self.related.mean(axis=1) if self.related.shape[1] else 0.0
 
     def __len__(self) -> int:
         return len(self.z)
 
     def __getitem__(self, rows: Array | slice | list[int]) -> Inputs:
-        return Inputs(self.z[rows], self.effects[rows], self.bowl[rows])
+        return Inputs(self.z[rows], self.effects[rows], self.bowl[rows], self.related[rows])
 
     def __add__(self, other: Inputs) -> Inputs:
-        effects = np.vstack([self.effects, other.effects])
-        return Inputs(np.vstack([self.z, other.z]), effects, np.append(self.bowl, other.bowl))
+        effects, related = np.vstack([self.effects, other.effects]), np.vstack([self.related, other.related])
+        return Inputs(np.vstack([self.z, other.z]), effects, np.append(self.bowl, other.bowl), related)
 
 
 def apart(a: Array, b: Array) -> Array:
@@ -87,7 +99,8 @@ def apart(a: Array, b: Array) -> Array:
 
 
 def trend(a: Inputs, b: Inputs) -> Array:
-    return LEVEL_VARIANCE + np.outer(BOWL_VARIANCE * a.bowl, b.bowl)
+    k = LEVEL_VARIANCE + np.outer(BOWL_VARIANCE * a.bowl, b.bowl)
+    return k + (RELATED_VARIANCE * a.related) @ b.related.T if a.related.shape[1] else k
 
 
 def cholesky(matrix: Array) -> Array:
@@ -110,7 +123,7 @@ class Posterior:
         covariance = kernel(inputs, inputs)
         covariance[np.diag_indices(len(inputs))] += noise
         self._whiten = lapack.dtrtri(cholesky(covariance), lower=True)[0]
-        self._weights = self._whiten @ y
+        self._weights = self._whiten @ (y - inputs.prior_mean)
         self._y, self._noise = y, noise
 
     def expecting(self, more: Inputs, noise: float) -> Posterior:
@@ -130,24 +143,25 @@ class Posterior:
 
     def mean(self, at: Inputs) -> Array:
         """The mean alone, which costs less than with the variance."""
-        return self.kernel(at, self.inputs) @ (self._weights @ self._whiten)
+        return at.prior_mean + self.kernel(at, self.inputs) @ (self._weights @ self._whiten)
 
     def predict(self, at: Inputs) -> tuple[Array, Array]:
         """The mean and the variance of the true value."""
         v = self._project(at)
-        return self._weights @ v, np.maximum(self.kernel.variance(at) - np.einsum("ij,ij->j", v, v), 0.0)
+        variance = np.maximum(self.kernel.variance(at) - np.einsum("ij,ij->j", v, v), 0.0)
+        return at.prior_mean + self._weights @ v, variance
 
     def against(self, at: Inputs, other: Inputs) -> tuple[Array, Array, Array]:
         """The mean and the variance at each input, and its covariance with the single input ``other``."""
         v = self._project(at + other)
         v, w = v[:, :-1], v[:, -1]
         variance = np.maximum(self.kernel.variance(at) - np.einsum("ij,ij->j", v, v), 0.0)
-        return self._weights @ v, variance, self.kernel(at, other)[:, 0] - w @ v
+        return at.prior_mean + self._weights @ v, variance, self.kernel(at, other)[:, 0] - w @ v
 
     def joint(self, at: Inputs) -> tuple[Array, Array]:
         """The mean and the full covariance."""
         v = self._project(at)
-        return self._weights @ v, self.kernel(at, at) - v.T @ v
+        return at.prior_mean + self._weights @ v, self.kernel(at, at) - v.T @ v
 
     def surprises(self) -> Array:
         """Each of ``y`` less what all the others predict for it."""

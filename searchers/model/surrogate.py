@@ -148,9 +148,9 @@ class Model:
 class Surrogate:
     """Builds the ``Model`` of the first ``n`` observations, with the kernel of the last checkpoint."""
 
-    def __init__(self, evidence: Evidence) -> None:
+    def __init__(self, evidence: Evidence, features: Features | None = None) -> None:
         self.evidence = evidence
-        self.features = Features(evidence.space)
+        self.features = features or Features(evidence.space)
         self._fits: dict[int, Fit] = {}
         self._latest: dict[int, Model] = {}  # the last two built: one for proposals, one for the gap
         self._importance: dict[int, Array | None] = {}

@@ -45,12 +45,12 @@ class Auto(Plan):
             return self._search(context)
         if certifier.assumptions.slope is None:
             # Once every config has been tried, all that a proof needs is to tell them apart.
-            racing = context.aim == PROVEN and evidence.rows >= evidence.space.size
+            racing = context.aim == PROVEN and evidence.n_tried >= evidence.space.size
             return self.first_of(context, "cgp") if racing else self._search(context)
         if not certifier.contradiction(context.aim):
             if evidence.n_results > _REVIEW * self._reviewed:
                 needed = trials_to_cover(evidence, certifier.assumptions.slope)
-                self._proving = needed <= max(_REACH * len(evidence.trials), _ALWAYS_IN_REACH)
+                self._proving = needed <= max(_REACH * evidence.n_trials, _ALWAYS_IN_REACH)
                 self._reviewed = evidence.n_results
             if self._proving:
                 return self.first_of(context, "cgp")

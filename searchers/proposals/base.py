@@ -11,6 +11,8 @@ from searchers.certifier import Certifier
 from searchers.claim import PROVEN
 from searchers.evidence.failures import GIVE_UP
 from searchers.evidence.noise import looks_exact
+from searchers.model.surrogate import Surrogate
+from searchers.proposals.transfer import Transfer
 from searchers.space import Array
 
 State = dict[str, Any]  # plain JSON values
@@ -27,12 +29,18 @@ class Context:
         rng: the only source of randomness, so that a saved run goes on exactly.
         aim: the basis whose gap the user wants closed.
         budget: the paper's T, if one is known.
+        transfer: what related results suggest.
     """
 
     certifier: Certifier
     rng: np.random.Generator
     aim: str
     budget: int | None = None
+    transfer: Transfer | None = None
+
+    def surrogate(self) -> Surrogate:
+        """The model for one proposal, which related results may guide."""
+        return self.transfer.surrogate(self.rng) if self.transfer else self.certifier.surrogate
 
 
 class Rule(Protocol):

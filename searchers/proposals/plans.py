@@ -43,7 +43,7 @@ class Pruning(Plan):
     def propose(self, context: Context) -> Array | None:
         certifier = context.certifier
         opening = 1 if certifier.learned.slope else FIRST_POINTS
-        if certifier.evidence.rows < min(opening, certifier.space.size):
+        if certifier.evidence.n_tried < min(opening, certifier.space.size):
             return self.first_of(context, "spread")
         probe = noise_probe(context)
         return probe if probe is not None else self.first_of(context, "balanced", "spread")
@@ -58,16 +58,13 @@ class Hybrid(Plan):
     def propose(self, context: Context) -> Array | None:
         evidence = context.certifier.evidence
         opening = _opening(evidence.space)
-        if evidence.rows < opening or 2 * evidence.n_observations < opening:
+        if evidence.n_tried < opening or 2 * evidence.n_observations < opening:
             # With no slope, CGP's rule comes down to covering the space.
             if context.aim == MODEL or context.certifier.assumptions.slope is None:
                 return self.first_of(context, "spread")
             return self.first_of(context, "balanced", "spread")
         # A proof needs the noise level at once. The model can search without it, and early trials are dear.
-        repeats, whole = (
-            len(evidence.trials) - evidence.rows,
-            len(evidence.trials) - evidence.outcomes[CUT_OFF],
-        )
+        repeats, whole = evidence.n_trials - evidence.n_tried, evidence.n_trials - evidence.outcomes[CUT_OFF]
         if context.aim != MODEL or whole >= _FIRST_PROBE + _PROBE_EVERY * repeats:
             probe = noise_probe(context)
             if probe is not None:

@@ -28,16 +28,16 @@ class Spread:
 
     def propose(self, context: Context) -> Array | None:
         evidence, space = context.certifier.evidence, context.certifier.space
-        if evidence.rows < space.size:
+        if evidence.n_tried < space.size:
             failures = FailureMap.of(evidence)
             for attempt in range(32):
                 point = self._next(context, even=self._even and attempt < 4)
-                if evidence.find(point) is None and (attempt >= 4 or not failures.failing(point[None])[0]):
+                if evidence.is_untried(point) and (attempt >= 4 or not failures.failing(point[None])[0]):
                     return point
             small = space.size <= max(LISTABLE, 4 * evidence.rows)
             rest = context.rng.permutation(space.everything()) if small else space.sample(context.rng, 4096)
             for point in rest:
-                if evidence.find(point) is None:
+                if evidence.is_untried(point):
                     return point
         rows = np.flatnonzero(~spent_rows(context))
         if len(rows) == 0:
@@ -71,12 +71,13 @@ def _evened(context: Context, cube: Array) -> Array:
     People centre their ranges on a setting that they know to work.
     """
     evidence, features = context.certifier.evidence, context.certifier.surrogate.features
-    cube = np.where(features.unordered | (evidence.rows > 0), cube, 0.4 + 0.2 * cube)
-    if evidence.rows <= _MOST_TO_EVEN and features.unordered.any():
-        active = evidence.space.active(evidence.points)
+    cube = np.where(features.unordered | (evidence.n_tried > 0), cube, 0.4 + 0.2 * cube)
+    if evidence.n_tried <= _MOST_TO_EVEN and features.unordered.any():
+        tried = evidence.tried
+        active = evidence.space.active(tried)
         for k in np.flatnonzero(features.unordered):
             size = int(evidence.space.sizes[k])
-            tries = np.bincount(evidence.points[active[:, k], k].astype(int), minlength=size)
+            tries = np.bincount(tried[active[:, k], k].astype(int), minlength=size)
             fewest = np.flatnonzero(tries == tries.min())
             cube[k] = (fewest[int(cube[k] * len(fewest))] + 0.5) / size
     return cube
@@ -94,7 +95,7 @@ def noise_probe(context: Context) -> Array | None:
     seen = np.flatnonzero(evidence.count > 0)
     tries = (evidence.count + evidence.waiting)[seen]
     replicates = int((tries - 1).sum())
-    if len(seen) == 0 or replicates >= max(3, len(evidence.trials).bit_length() - 2):
+    if len(seen) == 0 or replicates >= max(3, evidence.n_trials.bit_length() - 2):
         return None
     if replicates < 3:
         rows = seen[tries == tries.min()]

@@ -86,7 +86,8 @@ def test_given_results_with_an_entry_that_the_space_lacks_guide_but_do_not_prove
     certificate = searcher.certificate("proven")
     assert (certificate.n_results, certificate.gap) == (2, math.inf)
     assert "optimizer" in " ".join(certificate.notes)
-    assert searcher.certificate("model").best_config == {"arm": 0.6}
+    assert searcher.certificate("model").best_config is None
+    assert searcher.suggest("first")["arm"] == 0.6
 
 
 @pytest.mark.parametrize(("depth", "gap"), [(None, 0), (2, math.inf)])

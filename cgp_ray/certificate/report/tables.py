@@ -118,7 +118,7 @@ def set_aside(record: Record) -> str:
         if trial.value is None and trial.forecast is None:
             continue
         if known.foreign:
-            reasons[f"may describe another objective: {known.foreign}", _NO_PROOF] += 1
+            reasons[f"may describe another objective: {known.foreign}", "the search alone"] += 1
         elif trial.forecast:
             reasons["cut off, with a forecast of the final result", _NO_PROOF] += 1
         elif why := trial_words.reason(known, exact=exact):

@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-from searchers.claim import FEW_OWN_RESULTS, FEW_RESULTS, FLAT, NEARBY, Wait
+from searchers.claim import FEW_RESULTS, FLAT, NEARBY, Wait
 
 _WHY = {
     FEW_RESULTS: "the model needs about {more} more result{s}.",
     FLAT: "nearly all results have the same, worst value. The model needs {more} more config{s} above it.",
-    FEW_OWN_RESULTS: (
-        "some results may describe another objective, so the model needs {more} more result{s} of this one."
-    ),
     NEARBY: "the trials have stayed near the best config. The model needs {more} more config{s} far from it.",
 }
 

@@ -68,7 +68,9 @@ def unsearched(space: SearchSpace) -> list[str]:
 
 
 def best_config_failed(evidence: Evidence, row: int) -> list[str]:
-    ends = Counter(each.outcome for each in evidence.trials if each.row == row)
+    ends = Counter(
+        each.outcome for each in evidence.trials if each.row == row and not each.provenance.foreign
+    )
     if not (failed := sum(ends[each] for each in FAILURES if each != CUT_OFF)):
         return []
     return [

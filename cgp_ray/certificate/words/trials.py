@@ -65,6 +65,7 @@ _UNCONFIRMED = {
         "Slow trials are the ones that get replaced, so only new trials can take their place.",
     ),
 }
+_RELATED = "They guide the search, but are never recommended and support no gap."
 _OTHER = ("are not known to be complete", "Run their configs again.")
 
 
@@ -82,10 +83,7 @@ def unconfirmed(why: str) -> str:
 
 
 def other_objective_warning(why: str) -> str:
-    return (
-        f"Earlier results may describe another objective: {why}. They guide the search and the model, but "
-        "support no proof."
-    )
+    return f"Earlier results may describe another objective: {why}. {_RELATED}"
 
 
 def clock_warning(clock: str) -> str:
@@ -100,8 +98,7 @@ def notes(evidence: Evidence, *, proving: bool) -> list[str]:
     """Which results fall short of what a proof needs, what was done with them, and what would mend it."""
     seen = [each.provenance for each in evidence.trials if each.value is not None or each.forecast]
     said = [
-        f"{count} of the trials may describe another objective: {why}. They guide the search and the model, "
-        "but support no proof."
+        f"{count} of the trials may describe another objective: {why}. {_RELATED}"
         for why, count in sorted(Counter(each.foreign for each in seen if each.foreign).items())
     ]
     if not proving:

@@ -211,7 +211,7 @@ def _without_slope(context: Context, outlook: Outlook, usable: Array) -> Array |
     rows = np.flatnonzero(usable)
     if len(rows) == 0:
         return None
-    exhausted = evidence.rows >= evidence.space.size
+    exhausted = evidence.n_tried >= evidence.space.size
     declared = evidence.assumptions.value_range
     if not exhausted and (declared is None or context.aim != PROVEN):
         return None
@@ -236,7 +236,7 @@ def _emptiest(context: Context) -> Array | None:
     """A point far from all tried, pruned or not: a low slope prunes what would expose it."""
     evidence = context.certifier.evidence
     points = evidence.space.sample(context.rng, 16)
-    room = Envelope(evidence.space, evidence.points, np.zeros(evidence.rows), Slope(1.0))(points)
+    room = Envelope(evidence.space, evidence.tried, np.zeros(evidence.n_tried), Slope(1.0))(points)
     room[FailureMap.of(evidence).failing(points) | is_spent(context, points)] = -1.0
     return points[room.argmax()] if room.max() >= 0 else None
 

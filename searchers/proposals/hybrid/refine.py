@@ -42,16 +42,16 @@ class Refine:
         if n < 2 or np.ptp(evidence.observations[1]) == 0:
             return None
         self._turn += 1
-        covering = n >= _FIRST_COVER and evidence.rows < space.size / 2 and not _pruning(context)
+        covering = n >= _FIRST_COVER and evidence.n_tried < space.size / 2 and not _pruning(context)
         if covering and self._turn % _COVER_EVERY == 0:
             return None
         modelled, effort = (n - n % _REBUILD_EVERY, _EFFORT // 2) if n > _LARGE else (n, _EFFORT)
-        model = context.certifier.surrogate.model(modelled)
+        model = context.surrogate().model(modelled)
         if n >= _FIRST_SUSPECT and (suspect := _diverged_once(model, evidence)) is not None:
             return suspect
         challenging = self._turn % _CHALLENGE_EVERY == 2
         looking = space.conditions and (challenging or _stalled(model, evidence))
-        if looking and (point := first_look(model, evidence.points, rng)) is not None:
+        if looking and (point := first_look(model, evidence.tried, rng)) is not None:
             return point
         incumbent = model.points[[model.best]]
         if rng.random() < _SAMPLED:
@@ -70,7 +70,7 @@ class Refine:
         points, scores = climb(space, Acquisition((gain, *terms)), rng, near=near[:12], effort=effort)
         may_repeat = model.noisy and challenger is None and not is_spent(context, incumbent)[0]
         for point in points[np.isfinite(scores)]:
-            if evidence.find(point) is None or (model.noisy and not is_spent(context, point[None])[0]):
+            if evidence.is_untried(point) or (model.noisy and not is_spent(context, point[None])[0]):
                 return incumbent[0] if may_repeat and gain.favours_repeat(point) else point
         return None
 
@@ -104,7 +104,6 @@ def _stalled(model: Model, evidence: Evidence) -> bool:
 def _diverged_once(model: Model, evidence: Evidence) -> Array | None:
     """A config near the recommended one whose only run diverged. A second run tells whether by chance."""
     for point in [] if model.risk is None else model.risk.suspects(model.points[model.best]):
-        row = evidence.find(point)
-        if sum(trial.row == row for trial in evidence.trials) == 1:
+        if evidence.tries[evidence.find(point)] == 1:
             return point
     return None

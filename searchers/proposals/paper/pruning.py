@@ -65,7 +65,7 @@ class PaperPruning:
     def propose(self, context: Context) -> Array | None:
         certifier = context.certifier
         opening = 1 if certifier.assumptions.slope or certifier.slope_guess else FIRST_POINTS
-        if certifier.evidence.rows < min(opening, certifier.space.size):
+        if certifier.evidence.n_tried < min(opening, certifier.space.size):
             return self._spread.propose(context)
         point = noise_probe(context)
         if point is None and (active := self.active_set(context)) is not None:

@@ -48,7 +48,7 @@ class CGPSearcher(Searcher):
             and what is declared.
         lipschitz: the most that the true metric changes over a unit of distance, where each parameter
             spans 1. A number, or a dict with the slope along each parameter. For "adaptive", a first guess.
-        noise: the sub-Gaussian scale of one result (for Gaussian noise, its standard deviation). 0 means
+        noise: the standard deviation of one result (if it is not Gaussian, its sub-Gaussian scale). 0 means
             none; by default it is learned.
         metric_range: ``(low, high)`` that every result lies in.
         delta: the chance that any proven gap in the whole run is wrong. For other bases, a nominal level.

@@ -1,6 +1,7 @@
 """Tune the 12 constants of a LunarLander controller: python examples/lunar_lander.py
 
 The controller has the form of Gymnasium's own heuristic, as in the TuRBO paper (Eriksson et al., 2019).
+Gymnasium's constants are the baseline, so another set is recommended only once it is shown to be better.
 Each episode has new terrain and a new push at the start. A return of 200 counts as a landing. A trial reports
 its mean so far after each episode, so the scheduler can cut a controller that crashes at once.
 """
@@ -32,6 +33,8 @@ CONSTANTS = (
     "turn_threshold",
 )
 SPACE = {name: tune.uniform(0, 2) for name in CONSTANTS}
+GYMNASIUMS_OWN = (0.5, 1.0, 0.4, 0.55, 0.5, 1.0, 0.5, 0.5, 0.0, 0.5, 0.05, 0.05)
+BASELINE = dict(zip(CONSTANTS, GYMNASIUMS_OWN, strict=True))
 EPISODES = 3
 
 IDLE, LEFT_ENGINE, MAIN_ENGINE, RIGHT_ENGINE = range(4)
@@ -91,7 +94,7 @@ def main() -> None:
         args.trials, args.concurrent, args.episodes = 8, 1, 1
 
     ray.init(address=args.address, include_dashboard=False)
-    searcher = CGPSearcher(seed=args.seed, seed_key="seed")
+    searcher = CGPSearcher(seed=args.seed, seed_key="seed", baseline=BASELINE)
     tune.run(
         tune.with_parameters(fly, episodes=args.episodes),
         config=SPACE,
@@ -106,7 +109,9 @@ def main() -> None:
         storage_path=args.storage,
         verbose=0,
     )
-    print(searcher.certificate().best_config)  # the searcher has printed the certificate itself
+    certificate = searcher.certificate()  # the searcher has printed it already
+    print(certificate.best_config)
+    print("Gain over Gymnasium's constants:", certificate.improvement)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ import numpy as np
 
 from cgp_ray.certificate import file
 from cgp_ray.certificate.best_result import best_result
+from cgp_ray.certificate.configs import dataframe
 from cgp_ray.certificate.figures import Figures
 from cgp_ray.certificate.file import FILE_NAME, KIND
 from cgp_ray.certificate.forecast import Forecast, forecast
@@ -29,6 +30,7 @@ from searchers.diagnostics.volume import Volume
 from searchers.threads import one_thread
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
     from ray.tune import ExperimentAnalysis, Result, ResultGrid
 
 
@@ -54,6 +56,8 @@ class Certificate(Figures):
             options. Otherwise ``None``.
         importance: by parameter name, largest first, its share of the metric's variation over the space, as
             the model sees it. Empty while there are too few results. No gap is proved from it.
+        at_bounds: by parameter name, "low" or "high" if the best config is at that end of its range and the
+            metric is still improving there, as the model sees it. Ends at 0 or 1 are left out.
         metric: the result being optimised.
         mode: "max" or "min".
         n_trials: trials that have ended, with a usable result or without.
@@ -61,7 +65,7 @@ class Certificate(Figures):
         n_cut: those that were stopped short, by any scheduler.
         epochs_run: how far the trials with curves got, in all, in units of the scheduler's ``time_attr``.
         epochs_saved: how much further the cut ones would have gone, going by the complete ones.
-        unused: how many trials or reports are not evidence, by cause.
+        unused: how many trials or reports gave no usable result, by cause.
         refuted: whether the results contradict a declaration.
         reason: why the run ended ("target", "volume", "exhausted", "budget", "time", "failing"), if it has.
         epsilon: the stopper's target, in the metric's units even if it was relative.
@@ -115,7 +119,7 @@ class Certificate(Figures):
         """The standard error of ``volume``."""
         return self._volume.error
 
-    def search_space(self, space: Config | None = None) -> Config:
+    def search_space(self, space: Config | None = None, *, widen: bool = False) -> Config:
         """A Tune space for the next experiment, narrowed to a box around the active set.
 
         On the "proven" and "estimated" bases the box contains the whole active set. On "model" it holds
@@ -125,6 +129,7 @@ class Certificate(Figures):
         Args:
             space: the original space. Needed only where the certificate has no more than a name for
                 something in it: a ``sample_from``, or an object once the certificate has been saved.
+            widen: also extend each range in ``at_bounds`` by half, but never as far as 0 or 1.
         """
         if self._workings is None:
             raise ValueError("This certificate was made before its searcher had a space, so it has none.")
@@ -134,7 +139,16 @@ class Certificate(Figures):
                 ours = SearchSpace.from_tune(space, {}).take_over(ours)
             except ValueError as error:
                 raise ValueError(f"space must be the one that was searched: {error}") from None
-        return narrowed(ours, self._workings.hull)
+        return narrowed(ours, self._workings.hull, self.at_bounds if widen else None)
+
+    def to_dataframe(self) -> DataFrame:
+        """A row for each config tried: the recommended one, then the others from the best down.
+
+        The columns are the config's entries as ``config/lr``; its complete ``runs``; for a metric "loss", the
+        runs' ``loss/mean``, and its true value as ``loss/estimate``, ``loss/low`` and ``loss/high``; and
+        whether it is ``active`` (not ruled out as the best), ``recommended`` and the ``baseline``.
+        """
+        return dataframe(self._workings)
 
     def forecast(self, epsilon: float | None = None) -> Forecast:
         """What holds the gap open, and roughly how many more trials it would take to reach ``epsilon``.
@@ -143,7 +157,7 @@ class Certificate(Figures):
             epsilon: by default the stopper's target.
 
         Returns:
-            An object with ``cause``, ``trials`` and ``message``.
+            An object with ``cause``, ``trials``, ``seconds`` and ``message``.
         """
         epsilon = self.epsilon if epsilon is None else epsilon
         if epsilon is None:
@@ -151,9 +165,10 @@ class Certificate(Figures):
         epsilon = number("epsilon", epsilon, "a gap in the metric's units, 0 or more")
         if self.gap <= epsilon:
             return forecast(None, epsilon, self.basis)
-        return forecast(
-            self._workings.outlook if self._workings else Outlook(TOO_EARLY, self.gap, 0), epsilon, self.basis
-        )
+        if self._workings is None:
+            return forecast(Outlook(TOO_EARLY, self.gap, 0), epsilon, self.basis)
+        workings = self._workings
+        return forecast(workings.outlook, epsilon, self.basis, workings.record.seconds_per_trial())
 
     def diagnostics(self) -> dict[str, float]:
         """The paper's progress measures "beta", "eta" and "alpha", NaN where there is too little to go on."""

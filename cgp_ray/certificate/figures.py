@@ -25,6 +25,7 @@ class Figures:
     n_runs: int = 0
     region: Mapping[str, Range] | None = None
     importance: Mapping[str, float] = field(default_factory=dict)
+    at_bounds: Mapping[str, str] = field(default_factory=dict)
     metric: str | None = None
     mode: str | None = None
     n_trials: int = 0

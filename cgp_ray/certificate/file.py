@@ -16,6 +16,7 @@ from cgp_ray.record.target import REASONS
 from cgp_ray.space import values
 from cgp_ray.space.narrowing import Range, region_ranges
 from cgp_ray.space.values import from_json
+from cgp_ray.space.widening import SIDES
 from cgp_ray.storage import files
 from searchers.claim import BASES, LOCAL
 from searchers.comparison import Improvement
@@ -72,6 +73,7 @@ def fields_from_json(data: files.Document) -> dict[str, Any]:
             str(key): number(f"importance[{key!r}]", share, "a share", 0, 1)
             for key, share in claim["importance"].items()
         },
+        at_bounds=_at_bounds_from_json(claim.get("at_bounds", {}), record),
         metric=None if claim["metric"] is None else str(claim["metric"]),
         mode=claim["mode"],
         n_trials=whole("n_trials", claim["n_trials"], 0),
@@ -98,6 +100,13 @@ def _improvement_from_json(data: Any) -> Improvement | None:
         _number_or("improvement", low, -math.inf),
         _number_or("improvement", high, math.inf),
     )
+
+
+def _at_bounds_from_json(data: Any, record: Record | None) -> dict[str, str]:
+    for key, side in data.items():
+        one_of("a parameter in at_bounds", key, record.problem.space.names if record else ())
+        one_of(f"at_bounds[{key!r}]", side, SIDES)
+    return dict(data)
 
 
 def _runs(record: Record | None, row: int | None) -> int:

@@ -8,6 +8,7 @@ from collections import Counter
 import numpy as np
 
 from cgp_ray.certificate.certificate import Certificate
+from cgp_ray.certificate.edges import FEWEST_RESULTS, at_bounds
 from cgp_ray.certificate.words import baseline, notes, trials
 from cgp_ray.certificate.words.model import no_gap_yet
 from cgp_ray.certificate.workings import Workings
@@ -21,7 +22,6 @@ from searchers.evidence.noise import looks_exact
 from searchers.evidence.trials import ABANDONED, CUT_OFF, OK, OUTSIDE
 from searchers.threads import one_thread
 
-_TELLING = 12  # results, before which the model's shares are mostly its prior
 _FLAT = 24  # equal results, past which a flat start is worth a remark
 
 
@@ -31,16 +31,11 @@ def certify(record: Record, certifier: Certifier, claim: Claim) -> Certificate:
     ``claim`` is about the leading config. A baseline keeps its place until that is shown to be better.
     """
     problem, evidence, comparison = record.problem, certifier.evidence, record.comparison(certifier)
-    row, outcomes = claim.row, _outcomes(record, certifier)
-    config = None if row is None else problem.space.shown_config(evidence.points[row])
-    runs, said = record.n_runs(row), list[str]()
-    if comparison and problem.baseline:
+    row, outcomes, said = claim.row, _outcomes(record, certifier), list[str]()
+    if comparison:
         said = baseline.notes(comparison, problem, row)
         row, claim = comparison.choice(row), comparison.claim(claim)
-        if row is not None:
-            config, runs = problem.space.shown_config(evidence.points[row]), record.n_runs(row)
-        elif comparison.baseline.values:
-            config, runs = problem.baseline.shown_config(), len(comparison.baseline.values)
+    config, runs = record.recommended(row, comparison)
     low, high = sorted(float(problem.sign * bound + 0.0) for bound in claim.interval)
     corners = None if claim.region is None else (claim.region[0].copy(), claim.region[1].copy())
     run, saved = record.curves.epochs(record.trials)
@@ -55,6 +50,7 @@ def certify(record: Record, certifier: Certifier, claim: Claim) -> Certificate:
         n_runs=runs,
         region=None if claim.region is None else region_ranges(problem.space, claim.region),
         importance=_importance(problem, certifier, claim),
+        at_bounds=at_bounds(problem.space, certifier, claim.row),
         metric=problem.metric,
         mode=problem.mode,
         n_trials=evidence.n_ended + sum(each.outcome != ABANDONED for each in evidence.related),
@@ -80,7 +76,7 @@ def _outcomes(record: Record, certifier: Certifier) -> Counter[str]:
 def _importance(problem: Problem, certifier: Certifier, claim: Claim) -> dict[str, float]:
     """Only a model has a view on this, so it is asked whatever the basis."""
     evidence, shares = certifier.evidence, claim.importance
-    if evidence.space.size == 1 or evidence.n_results < min(_TELLING, evidence.space.size):
+    if evidence.space.size == 1 or evidence.n_results < min(FEWEST_RESULTS, evidence.space.size):
         return {}
     if shares is None:
         with one_thread():

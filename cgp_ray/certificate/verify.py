@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 from cgp_ray.certificate.certificate import Certificate, workings_of
+from cgp_ray.certificate.edges import at_bounds
 from cgp_ray.certificate.issue import certify
 from cgp_ray.certificate.words import trials
 from cgp_ray.certificate.words.summary import UNUSED
@@ -50,7 +51,7 @@ _EARLIER_MODEL = (
 _TAKEN_ON_TRUST = {
     PROVEN: "that the declared lipschitz, noise and metric_range are true of the objective",
     ESTIMATED: "that the slope and the noise level, declared or learned, are true of the objective",
-    MODEL: "that the Gaussian process suits the objective",
+    MODEL: "that the statistical model, a Gaussian process, suits the objective",
     LOCAL: "that the slope and the noise level are true in the region, nor anything outside it",
 }
 
@@ -86,6 +87,8 @@ def verify(stored: Certificate) -> Verdict:
             *_unlike_the_log(workings.record),
             *_overstated_labels(workings.record, stored.basis, earlier),
         ]
+        if workings.model == MODEL_VERSION:
+            faults += _edges(stored, fresh, workings.record, certifier, claim.row)
         if earlier:
             faults += _best_config(stored, workings)
         elif workings.row != claim.row:
@@ -99,10 +102,7 @@ def verify(stored: Certificate) -> Verdict:
 
 def _best_config(stored: Certificate, workings: Workings) -> Iterator[str]:
     record, row, comparison = workings.record, workings.best_row, workings.comparison
-    config = None if row is None else record.problem.space.shown_config(record.points[row])
-    runs = record.n_runs(row)
-    if row is None and record.problem.baseline and comparison and comparison.baseline.values:
-        config, runs = record.problem.baseline.shown_config(), len(comparison.baseline.values)
+    config, runs = record.recommended(row, comparison)
     gain = comparison.improvement(row) if comparison else None
     if stored.n_runs != runs or not _supports(gain, stored.improvement):
         yield "n_runs or improvement is not what the runs of best_point give."
@@ -110,6 +110,16 @@ def _best_config(stored: Certificate, workings: Workings) -> Iterator[str]:
         yield f"best_config is {stored.best_config!r:.200}, but best_point is {config!r:.200}."
     if row is not None and not any(trial.row == row and trial.value is not None for trial in record.trials):
         yield f"best_point is {row}, which has no result."
+
+
+def _edges(
+    stored: Certificate, fresh: Certificate, record: Record, certifier: Certifier, row: int | None
+) -> Iterator[str]:
+    """A rise near the threshold may fall on either side of it on another machine."""
+    if stored.at_bounds != fresh.at_bounds:
+        clear, faint = (at_bounds(record.problem.space, certifier, row, each).items() for each in (2, 0.5))
+        if not clear <= stored.at_bounds.items() <= faint:
+            yield _differs(stored, fresh, "at_bounds")
 
 
 def _best_case(certifier: Certifier, stored: Workings) -> Claim:
@@ -271,9 +281,9 @@ def _is_own_result(trial: Trial) -> bool:
 
 def _unchecked(stored: Certificate, fresh: Certificate) -> Iterator[str]:
     yield _TAKEN_ON_TRUST[stored.basis]
-    yield "that the results are the ones the trials gave, all of them, and that each ended as recorded"
+    yield "that no result was invented, edited or left out, and that each trial ended as the file says"
     if stored.improvement and stored.improvement.low < stored.improvement.high:
-        yield "that runs scatter evenly enough for the t test behind the gain over the baseline"
+        yield "that the results are near enough to normal for the t test behind the gain over the baseline"
     if stored.basis == MODEL and stored.epochs_saved:
         yield "the forecasts of the trials that were cut, which the model takes as recorded"
     if stored.reason == target.TARGET and stored.epsilon is None:

@@ -10,6 +10,7 @@ from typing import Any
 from cgp_ray.space import domains
 from cgp_ray.space.parameters import Choice
 from cgp_ray.space.paths import ABSENT, Config, fill, leaves, look_up, name, vanishes, where
+from cgp_ray.space.placeholders import OBJECT, is_placeholder
 from cgp_ray.space.search_space import SearchSpace, is_stand_in
 from cgp_ray.space.values import from_json, nearly, same, to_json
 from searchers.space import Array
@@ -38,7 +39,7 @@ class Baseline:
             point = space.core.canonical(space.point(given))
             for at, constant in space.constants(point):
                 value = look_up(given, at, constant)
-                if not (nearly(value, constant) or to_json(value) == to_json(constant)):
+                if not _alike(value, constant):
                     raise ValueError(
                         f"{where(at)} is {value!r:.80}, but the space fixes it at {constant!r:.80}"
                     )
@@ -54,7 +55,22 @@ class Baseline:
 
     def config(self) -> Config:
         """Of one outside the space, to hand to Tune. The space's constants fill in for those left out."""
-        return self.space.with_functions_run(self._over(self.space.template))
+        return self.space.with_functions_run(self.with_placeholders())
+
+    def with_placeholders(self) -> Config:
+        """Where the space has objects, Tune takes only its own stand-ins for them. Otherwise ValueError."""
+        space, config = self.space, self._over(self.space.template)
+        pairs = zip(space.all_leaves(), space.all_leaves(shown=True), strict=False)
+        objects = [(at, leaf, shown) for (at, leaf), (_, shown) in pairs if is_placeholder(leaf, OBJECT)]
+        config = fill(config, {at: leaf for at, leaf, shown in objects if _alike(look_up(config, at), shown)})
+        for at, _, _ in objects:
+            value = look_up(config, at, None)
+            if not (isinstance(value, str | None) or is_placeholder(value, OBJECT)):
+                raise ValueError(
+                    f"In baseline, {where(at)} is {value!r:.80}. Where the space has objects, Tune can pass "
+                    "only those. Add it to the options, or put names in the config and look them up."
+                )
+        return config
 
     def shown_config(self) -> Config:
         config = self._over(self.space.shown)
@@ -86,6 +102,10 @@ class Baseline:
         found = {at: each for at in places if (each := look_up(given, at)) is not ABSENT}
         config = fill(template, {each.path: {} for each in space.dimensions if not each.when} | found)
         return _merged(config, given, set(space.unknown_keys(given)), ())
+
+
+def _alike(value: Any, other: Any) -> bool:
+    return value is not ABSENT and (nearly(value, other) or to_json(value) == to_json(other))
 
 
 def _merged(config: Any, given: Any, unknown: set[str], at: tuple[Any, ...]) -> Any:

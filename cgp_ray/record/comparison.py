@@ -146,15 +146,20 @@ class Comparison:
                 if basis != LOCAL:
                     return bounds.claim(basis, row=row)
                 low, high = float(bounds.lower[row]), float(bounds.upper[row])
-            elif certifier.footing(basis) == PROVEN:
-                low, high = self._proven_interval() if row is None else (-math.inf, math.inf)
             else:
-                radius = self._noise(row).radius([len(values)], self._delta / 2)
-                low, high = mean(values) - radius, mean(values) + radius
+                low, high = self.own_interval(row, basis)
         # The best in the space is at most the leader's gap above the top of the leader's interval.
         gap = max(leading.gap + (leading.interval[1] - low), 0.0)
         estimate, row = min(max(mean(values), low), high), leading.row if row is None else row
         return replace(leading, gap=gap, row=row, estimate=estimate, interval=(low, high))
+
+    def own_interval(self, row: int | None, basis: str) -> tuple[float, float]:
+        """From a config's own runs, where neither the model nor the envelope holds it."""
+        if self._certifier.footing(basis) == PROVEN:
+            return self._proven_interval() if row is None else (-math.inf, math.inf)
+        values = self.baseline.values if row is None else self.runs(row).values
+        radius = self._noise(row).radius([len(values)], self._delta / 2)
+        return mean(values) - radius, mean(values) + radius
 
     def allows(self, ending: Ending, target: Target, optimizer: Optimizer) -> bool:
         """Whether a run may end as the leader's claim would have it."""

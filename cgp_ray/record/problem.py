@@ -7,8 +7,9 @@ from functools import cached_property
 
 from cgp_ray.record.baseline import Baseline
 from cgp_ray.record.settings import Settings
-from cgp_ray.space.search_space import SearchSpace
+from cgp_ray.space.search_space import Config, SearchSpace
 from searchers.optimizer import Optimizer
+from searchers.space import Array
 
 MODES = ("max", "min")
 
@@ -29,6 +30,13 @@ class Problem:
     def baseline(self) -> Baseline | None:
         given = self.settings.baseline
         return None if given is None else Baseline.of(given, self.space, self.settings.seed_key)
+
+    def config_of(self, point: Array | None) -> Config:
+        """As it is shown to the user. With no ``point``, the baseline outside the space."""
+        if point is not None:
+            return self.space.shown_config(point)
+        assert self.baseline is not None
+        return self.baseline.shown_config()
 
     def optimizer(self, seed: int | None = None) -> Optimizer:
         assumptions, guess = self.settings.for_core(self.space, self.sign)

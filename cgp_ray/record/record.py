@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from statistics import fmean
 
 import numpy as np
 
@@ -13,8 +15,9 @@ from cgp_ray.record.curves import Curves
 from cgp_ray.record.labels import Labels
 from cgp_ray.record.log import LIVE, Log
 from cgp_ray.record.problem import MODES, Problem
+from cgp_ray.record.reports import SECONDS
 from cgp_ray.record.settings import Settings, number, one_of, whole
-from cgp_ray.space.search_space import SearchSpace
+from cgp_ray.space.search_space import Config, SearchSpace
 from cgp_ray.storage import limits
 from cgp_ray.storage.files import Document
 from searchers.certifier import Certifier
@@ -23,6 +26,8 @@ from searchers.evidence.trials import CUT_OFF, LARGEST_VALUE, OK, OUTCOMES, RUNN
 from searchers.space import Array
 
 __all__ = ["MODES", "Problem", "Record"]
+
+_RECENT = 50  # trials
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,21 @@ class Record:
         return sum(
             each.row == row and each.value is not None and not each.provenance.foreign for each in self.trials
         )
+
+    def recommended(self, row: int | None, comparison: Comparison | None) -> tuple[Config | None, int]:
+        """The config of ``row`` and its number of runs. With no row, those of an outside baseline."""
+        if row is not None:
+            return self.problem.config_of(self.points[row]), self.n_runs(row)
+        if comparison and comparison.baseline.values:
+            return self.problem.config_of(None), len(comparison.baseline.values)
+        return None, 0
+
+    def seconds_per_trial(self) -> float | None:
+        """The mean of the latest trials of this objective that reported their time."""
+        pairs = zip(self.trials, self.log.trials, strict=True)
+        ended = (entry for trial, entry in pairs if entry.end and not trial.provenance.foreign)
+        times = [each for entry in ended if (each := entry.reports.reached(SECONDS)) and 0 < each < math.inf]
+        return fmean(times[-_RECENT:]) if times else None
 
     def comparison(self, certifier: Certifier) -> Comparison | None:
         """With the baseline, if there is one. ``certifier`` must hold ``trials``."""

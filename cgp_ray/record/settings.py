@@ -132,8 +132,8 @@ class Settings:
                 f"seed_key={key!r} overlaps a parameter. Give the seed an entry that is not searched."
             )
         self._slope(space)
-        if self.baseline is not None:
-            Baseline.of(self.baseline, space, key)
+        if self.baseline is not None and (baseline := Baseline.of(self.baseline, space, key)).point is None:
+            baseline.with_placeholders()
         if isinstance(self.full_length, str) and self.full_length not in map(name, space.sampled_later):
             configs = map(space.shown_config, space.core.sample(np.random.default_rng(0), 64))
             if lacking := next((each for each in configs if self.length_of(each) is None), None):

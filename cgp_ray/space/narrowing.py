@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from typing import Any
 
@@ -13,6 +14,7 @@ from cgp_ray.space.domains import to_domain
 from cgp_ray.space.parameters import Choice, Continuous, Stepped
 from cgp_ray.space.paths import Config, Path, fill, leaves, where
 from cgp_ray.space.search_space import SearchSpace, is_stand_in
+from cgp_ray.space.widening import SIDES, wider_end
 from searchers.diagnostics.hull import Hull
 from searchers.space import Region
 
@@ -41,8 +43,11 @@ def region_ranges(space: SearchSpace, corners: Region) -> dict[str, Range]:
     return ranges(space, Hull.of(space.core, corners[0][None], corners[1][None]))
 
 
-def narrowed(space: SearchSpace, hull: Hull) -> Config:
-    """The Tune space with each domain cut down to ``hull``, and its constants as they were."""
+def narrowed(space: SearchSpace, hull: Hull, wider: Mapping[str, str] | None = None) -> Config:
+    """The Tune space with each domain cut down to ``hull``, and its constants as they were.
+
+    ``wider`` gives, by parameter, an end to extend.
+    """
 
     def filled(template: Any, at: Path, inner: list[int]) -> Any:
         narrow = {space.paths[k]: domain(k) for k in inner}
@@ -57,7 +62,10 @@ def narrowed(space: SearchSpace, hull: Hull) -> Config:
     def domain(k: int) -> Any:
         each = space.parameters[k]
         if not isinstance(each, Choice):
-            return to_domain(each, _range(space, hull, k, tidy=True))
+            ends, side = list(_range(space, hull, k, tidy=True)), (wider or {}).get(space.names[k])
+            if side and (end := wider_end(each, side)) is not None:
+                ends[SIDES.index(side)] = end
+            return to_domain(each, ends)
         kept = np.flatnonzero(hull.kept[k]).tolist()
         return to_domain(
             each, [filled(each.shown[i], space.paths[k], below(space.dimensions, k, i)) for i in kept]

@@ -30,7 +30,7 @@ class Pace:
         if evidence.n_ended <= before or now <= since:
             return left
         rate = (evidence.n_ended - before) / (now - since) * _share_of_a_whole_trial(search)
-        return min(left, max(rate * (run.began + run.seconds - now) - len(evidence.running), 0.0))
+        return min(left, max((rate * (run.began + run.seconds - now)) // 1 - len(evidence.running), 0.0))
 
 
 def _seconds(search: Search, *, complete: bool) -> list[float]:

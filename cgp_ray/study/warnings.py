@@ -41,7 +41,7 @@ class Warnings:
 
     def on_fault(self, what: str, fault: str | None) -> None:
         if fault:
-            self.once(f"{what} is {fault}. It is not evidence.", f"fault {fault.partition(',')[0]}")
+            self.once(f"{what} is {fault}. It is not used.", f"fault {fault.partition(',')[0]}")
 
     def on_import(self, search: Search, added: Sequence[Trial], count: int, metric: str) -> None:
         """``added`` are those of ``count`` trials from Tune's tables that are new and in the space."""

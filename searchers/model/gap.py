@@ -64,7 +64,7 @@ class ModelGap:
         if evidence.space.size == 1:
             return Claim(MODEL, 0.0, 0, float(evidence.results[1].mean()))
         importance, model = self.surrogate.importance(), self.surrogate.model()
-        row, (low, estimate, high) = int(model.rows[model.best]), self._value()
+        row, (low, estimate, high) = int(model.rows[model.best]), self.value()
         settled = self._settled()
         if not settled and (wait := self.wait()) is not None:
             noise_known = model.data.exact or model.data.freedom.any()
@@ -93,7 +93,7 @@ class ModelGap:
         more = math.ceil(min(_FEWEST_ABOVE_FLOOR, evidence.space.size / 2) - above)
         return Wait(FLAT, more) if more > 0 and len(self._tried()) < evidence.space.size else None
 
-    def _value(self) -> tuple[float, float, float]:
+    def value(self) -> tuple[float, float, float]:
         """The recommended config's true value: the ends of its interval, and its estimate between them."""
         model, delta = self.surrogate.model(), self.evidence.assumptions.delta
         if model.data.exact:
@@ -141,7 +141,7 @@ class ModelGap:
     def _headroom(self) -> float:
         """How far a declared range lets anything be above the recommended config."""
         declared = self.evidence.assumptions.value_range
-        return math.inf if declared is None else max(declared[1] - self._value()[0], 0.0)
+        return math.inf if declared is None else max(declared[1] - self.value()[0], 0.0)
 
     def _tried(self) -> Array:
         return np.union1d(self.evidence.observations[0], np.flatnonzero(self.evidence.failures))

@@ -26,6 +26,11 @@ class _Pinned(Surrogate):
         return model
 
 
+def value_of(surrogate: Surrogate, row: int) -> tuple[float, float, float] | None:
+    """The ends of the interval of ``row``, with its estimate between them, if the model holds it."""
+    return ModelGap(_Pinned(surrogate, row)).value() if row in surrogate.model().rows else None
+
+
 def claim_about(surrogate: Surrogate, row: int, leading: Claim) -> Claim | None:
     """``leading`` is the model's own claim. ``None`` if the model does not hold ``row``.
 

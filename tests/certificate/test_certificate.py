@@ -149,7 +149,7 @@ def test_a_notebook_shows_the_figures_and_names_as_text():
     reader = Reader()
     reader.feed(certificate._repr_html_())
     assert "<b>x</b>=" in reader.text
-    assert f"{certificate.basis} (" in reader.text
+    assert f"basis={certificate.basis!r}" in reader.text
     assert not {"b", "i"} & set(reader.tags)
 
 

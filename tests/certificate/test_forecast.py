@@ -14,7 +14,7 @@ def test_the_final_message_of_an_unmet_target_says_why_and_how_far(capsys):
     message = capsys.readouterr().out
     assert "budget of trials ran out" in message
     assert f"roughly {certificate.forecast().trials:,} more trials" in message
-    assert "holds the gap open" in message
+    assert "too noisy for a smaller gap" in message
 
 
 def test_a_met_target_needs_no_more_trials_and_no_excuse():

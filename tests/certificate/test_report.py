@@ -65,7 +65,7 @@ def reports(tmp_path_factory):
 @pytest.mark.parametrize(("kind", "plots"), [("proven", 2 + 1), ("model", 4 + 6), ("wide", 36)])
 def test_a_report_is_one_page_with_every_part(kind, plots, reports):
     page, certificate = reports[kind][1], certified(kind)
-    for part in ("Progress", "Along each", "Surviving ranges", "Leading configs", "Failures", "Assumptions"):
+    for part in ("Progress", "Along each", "Ranges to search", "Leading configs", "Failures", "Assumptions"):
         assert part in page.text
     assert f"{certificate.gap:.4g}" in page.text
     assert page.tags.count("svg") > plots
@@ -119,6 +119,18 @@ def test_every_trial_that_is_not_plain_evidence_is_shown_with_its_reason(tmp_pat
     ):
         assert part in text
     assert "nominal level" in text and "whole run" not in text
+
+
+@pytest.mark.filterwarnings("ignore:The baseline is outside")
+@pytest.mark.parametrize(
+    ("x", "y", "heading"), [(0.9, 0.1, "baselinerecommended"), (0.31, 0.67, "baseline (recommended)")]
+)
+def test_a_report_leads_with_the_gain_and_shows_what_differs_from_the_baseline(x, y, heading, tmp_path):
+    space = {"x": tune.uniform(0.6, 1), "y": tune.uniform(0, 0.4)}
+    text = report(search(space, cone, 20, sd=0.02, baseline={"x": x, "y": y}).certificate(), tmp_path).text
+    assert "after 20 trials.gain over the baseline" in text
+    assert heading in text and f"x{x}" in text
+    assert "that ended gave a usable result" in text
 
 
 UNUSUAL = {

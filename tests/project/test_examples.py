@@ -57,11 +57,11 @@ def test_a_copied_script_runs_its_quick_setting_on_a_cluster(
     assert all(set(result["config"]) == {*space, "seed"} for result in results)
     assert len({result[metric] for result in results}) > 1
     assert "gap" in done.stdout.lower()
+    assert ("gain over the baseline" in done.stdout) == (script == "lunar_lander.py")
 
 
 def test_the_lander_lands_with_gymnasiums_own_constants():
-    constants = (0.5, 1.0, 0.4, 0.55, 0.5, 1.0, 0.5, 0.5, 0.0, 0.5, 0.05, 0.05)
-    config = dict(zip(lunar_lander.CONSTANTS, constants, strict=True))
+    config = lunar_lander.BASELINE
     assert lunar_lander.mean_return(config, seed=0, episodes=5) > 150
     assert lunar_lander.mean_return(dict.fromkeys(config, 0.0), seed=0, episodes=5) < 0
 

@@ -3,6 +3,7 @@
 import json
 import math
 import pickle
+import time
 
 import numpy as np
 import pytest
@@ -165,3 +166,19 @@ def test_the_last_trials_of_a_known_budget_repeat_the_leaders():
 
 def test_exact_results_are_not_repeated_at_the_end():
     assert last_repeats(cone, num_samples=40) == last_repeats(cone)
+
+
+def test_the_last_trials_of_a_time_budget_are_for_the_comparison(monkeypatch):
+    now, real = [0.0], time.monotonic
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+
+    def takes_a_minute(config):
+        now[0] += 60
+        return noisy_cone(config)
+
+    def configs(**spec):
+        now[0], searcher = real(), make(baseline=BEST, seed_key="seed")
+        searcher.set_search_properties("score", "max", {}, **spec)
+        return drive(searcher, takes_a_minute, 30)
+
+    assert configs(time_budget_s=30.2 * 60) == configs(num_samples=30) != configs()

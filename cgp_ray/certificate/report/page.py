@@ -10,6 +10,7 @@ from html import escape
 import numpy as np
 
 from cgp_ray.certificate.certificate import Certificate, remarks, workings_of
+from cgp_ray.certificate.configs import tried
 from cgp_ray.certificate.report import plots, tables, views
 from cgp_ray.certificate.report.plots import COLOURS
 from cgp_ray.certificate.verify import Verdict
@@ -53,7 +54,9 @@ def page(certificate: Certificate, verdict: Verdict) -> str:
     """A stored claim that does not follow, or cannot be checked, gives way to the one worked out afresh."""
     shown = fresh = verdict.fresh
     if not (verdict.faults or verdict.earlier_model):  # a verdict vouches for neither notes nor importance
-        shown = replace(certificate, notes=fresh.notes, importance=fresh.importance)
+        shown = replace(
+            certificate, notes=fresh.notes, importance=fresh.importance, at_bounds=fresh.at_bounds
+        )
     only_stored = [each for each in certificate.notes if each not in fresh.notes]
     goal = {"max": "highest", "min": "lowest"}.get(shown.mode or "")
     title = escape(f"Search for the {goal} {shown.metric}" if goal and shown.metric else "Certificate")
@@ -89,25 +92,34 @@ def _sections(verdict: Verdict) -> Iterator[str]:
     certificate, workings = verdict.fresh, workings_of(verdict.fresh)
     if workings is None:
         return
-    record = workings.record
+    record, configs = workings.record, tried(workings)
+    if compared := tables.against_baseline(certificate, configs):
+        yield "<h2>Beside the baseline</h2>" + _hint(
+            "Only the entries that differ are listed. A config is picked out by its first run, which may "
+            "have been lucky, so unless results are exact the gain above counts only its later runs."
+        )
+        yield compared
     if workings.claim.row is not None:
         yield from _progress(certificate, workings)
         yield from _curves(workings)
         yield from _importance(certificate)
         yield from _landscape(certificate, workings)
         yield from _survivors(certificate, workings)
+        yield "<h2>Leading configs</h2>" + tables.leading(certificate, workings, configs)
     yield "<h2>Failures</h2>" + tables.failures(certificate, record)
     if apart := tables.set_aside(record):
-        yield "<h2>Results that stand apart</h2>" + apart
+        yield "<h2>Results that count differently</h2>" + apart
     yield "<h2>Assumptions</h2>" + tables.assumptions(record, certificate.basis)
-    yield "<p>The claim was worked out again from the raw results. That cannot check:</p>"
+    yield "<p>The figures on this page were worked out again from the raw results. That cannot check:</p>"
     yield _list(verdict.unchecked)
 
 
 def _progress(certificate: Certificate, workings: Workings) -> Iterator[str]:
     record = workings.record
     history, gap = list(views.history(workings)), gap_name(certificate).capitalize()
-    yield "<h2>Progress</h2>"
+    yield "<h2>Progress</h2>" + _hint(
+        "The gap is how much better than the leading config any other could be."
+    )
     target = [] if certificate.epsilon is None else [("╌╌", "best", "target")]
     yield _keys(
         *target,
@@ -118,7 +130,8 @@ def _progress(certificate: Certificate, workings: Workings) -> Iterator[str]:
     drawn = (
         plots.gap_over_trials(certificate, history) or '<p class="hint">It has been infinite throughout.</p>'
     )
-    where = ", in the final region" if certificate.basis == LOCAL else ""
+    where = " in the space, without the baseline" if workings.best_row is None else ""
+    where = ", in the final region" if certificate.basis == LOCAL else where
     yield _grid(
         [(gap + where, drawn), ("Best value" + where, plots.best_over_trials(record, history))], large=True
     )
@@ -139,7 +152,7 @@ def _curves(workings: Workings) -> Iterator[str]:
         return
     yield "<h2>Learning curves</h2>"
     yield _keys(
-        ("━", "best", "recommended"),
+        ("━", "best", _name_of_best(workings)),
         ("━", "bound", "complete"),
         ("✕", "failed", "cut here"),
         ("━", "result", "cut, failed or unfinished"),
@@ -149,7 +162,7 @@ def _curves(workings: Workings) -> Iterator[str]:
 
 def _landscape(certificate: Certificate, workings: Workings) -> Iterator[str]:
     record = workings.record
-    space, claim, evidence = record.problem.space, workings.claim, workings.certifier.evidence
+    space, claim, evidence = record.problem.space, views.in_the_space(workings), workings.certifier.evidence
     if space.core.size == 1:
         return
     view = views.Landscape.of(evidence, claim)
@@ -159,26 +172,26 @@ def _landscape(certificate: Certificate, workings: Workings) -> Iterator[str]:
     shares = [certificate.importance.get(key, 0.0) for key in space.names]
     axes = sorted(range(space.core.dim), key=lambda k: -shares[k] if many else k)[:_MOST_PLOTS]
     bounded = claim.ceiling is not None and math.isfinite(claim.level)
-    bound = "the model's optimistic bound" if claim.basis == MODEL else "the envelope"
     figures = [(space.names[k], plots.along(record, evidence, view, k, curves[k])) for k in axes]
     pairs = view.telling_pairs(through) if bounded else []
     planes = [plots.over(record, evidence, view, *pair) for pair in pairs]
-    star = ("★", "best", "recommended")
+    star = ("★", "best", _name_of_best(workings))
     on_planes = [("■", "out", "ruled out"), ("✕", "failed", "only failed")]
     if np.isinf(np.concatenate([each[2] for each in curves])).any():
-        on_planes.append(("■", "unbounded", "no bound"))
+        on_planes.append(("■", "unbounded", "nothing known"))
     flat = space.core.dim == 2 and bool(planes)  # one row then shows everything
     yield f"<h2>Along each parameter{', and over both' if flat else ''}</h2>"
     if bounded:
         yield _hint(
-            f"A config is active while {bound}, the best that it could be, reaches the bar: the cautious end "
-            "of the recommended config's interval. The worst results may be off the scale."
+            "The solid lines show the best that the metric could be at each value of a parameter. Where "
+            "neither reaches the dashed line, which is the worst that the starred config could be, that "
+            "value is ruled out. The worst results may be off the scale."
         )
         yield _keys(
-            ("━", "bound", "bound, others as recommended"),
-            ("━", "faint", "best bound found"),
-            ("╌╌", "best", "bar"),
-            ("■", "active", "active"),
+            ("━", "bound", "best case, moving this parameter alone"),
+            ("━", "faint", "best case, moving the others too"),
+            ("╌╌", "best", "worst case of the star"),
+            ("■", "active", "may hold the best"),
             *(on_planes if flat else []),
             ("●", "result", "tried"),
             star,
@@ -192,36 +205,38 @@ def _landscape(certificate: Certificate, workings: Workings) -> Iterator[str]:
             "A parameter is drawn with the configs that have it. If the recommended config does not, the "
             "best config that does takes its place."
         )
-    yield _grid([*figures, ("active set", planes[0])] if flat else figures[:_UNFOLDED])
+    yield _grid([*figures, ("both together", planes[0])] if flat else figures[:_UNFOLDED])
     if many:
         more = f"{len(figures) - _UNFOLDED} more of the {space.core.dim} parameters"
         yield f"<details><summary>{more}</summary>{_grid(figures[_UNFOLDED:])}</details>"
     if planes and not flat:
         yield "<h2>Over pairs</h2>" + _hint(
-            "Slices through the recommended config, for the parameters that move the bound most. Every "
+            "Slices through the star, for the parameters that move the best case most. Every "
             "config tried that has both is drawn, whatever its other parameters."
         )
         yield _keys(
-            ("■", "active", "active, shaded by the bound"), *on_planes, ("●", "result", "tried"), star
+            ("■", "active", "may hold the best, shaded by the best case"),
+            *on_planes,
+            ("●", "result", "tried"),
+            star,
         )
         yield _grid([("", plane) for plane in planes])
 
 
 def _survivors(certificate: Certificate, workings: Workings) -> Iterator[str]:
     meaning = {
-        MODEL: "A box around the active configs that a search of the model found. It proves nothing.",
-        LOCAL: "A local gap rules out nothing beyond its region, so the whole space is still in play.",
-    }.get(certificate.basis, "A box that contains the whole active set.")
-    yield "<h2>Surviving ranges</h2>" + _hint(
-        f"{meaning} Certificate.search_space() gives it as a Tune space."
+        MODEL: "Outside these ranges the model found no config that could be the best. That is not a proof.",
+        LOCAL: "A local gap rules out nothing beyond its region, so the whole space is kept.",
+    }.get(certificate.basis, "Every config outside these ranges is ruled out as the best.")
+    yield "<h2>Ranges to search next</h2>" + _hint(
+        f"{meaning} Certificate.search_space({'widen=True' if certificate.at_bounds else ''}) gives them as "
+        f"a Tune space{', and extends those that are too narrow' if certificate.at_bounds else ''}."
     )
     yield tables.surviving(certificate, workings)
-    yield "<h2>Leading configs</h2>"
-    if certificate.basis == MODEL:
-        yield _hint(
-            "These intervals use a config's own replicates alone, so they are wider than the model's."
-        )
-    yield tables.leading(certificate, workings)
+
+
+def _name_of_best(workings: Workings) -> str:
+    return "best in the space" if workings.best_row is None else "recommended"
 
 
 def _grid(figures: list[tuple[str, str]], *, large: bool = False) -> str:

@@ -25,7 +25,7 @@ from cgp_ray.space.digits import digits
 from cgp_ray.space.parameters import Choice, Stepped
 from cgp_ray.space.search_space import SearchSpace
 from searchers.claim import Claim
-from searchers.evidence.trials import CUT_OFF, FAILURES, OK, Evidence
+from searchers.evidence.trials import CUT_OFF, FAILURES, OK, OUTSIDE, Evidence
 from searchers.space import Array
 
 COLOURS = {
@@ -90,15 +90,15 @@ def gap_over_trials(certificate: Certificate, history: list[tuple[int, Claim]]) 
     if known[0][0] > 0.2 * history[-1][0]:
         axes.axvspan(0, known[0][0], color=COLOURS["out"], alpha=0.5, linewidth=0)
         place: Any = {"transform": axes.get_xaxis_transform(), "ha": "center", "color": COLOURS["result"]}
-        axes.text(known[0][0] / 2, 0.9, "no bound yet", **place)
+        axes.text(known[0][0] / 2, 0.9, "no gap yet", **place)
     _trials_across(axes, history[-1][0])
-    axes.set_ylabel(f"{certificate.basis} gap")
+    axes.set_ylabel("local gap" if certificate.region else "gap")
     return _svg(axes)
 
 
 def best_over_trials(record: Record, history: list[tuple[int, Claim]]) -> str:
     axes, sign = _axes(5.4, 2.9), record.problem.sign
-    ended = [each for each in record.trials if each.value is not None or each.outcome in FAILURES]
+    ended = [each for each in record.trials if each.value is not None or each.outcome in (*FAILURES, OUTSIDE)]
     ended.sort(key=lambda trial: trial.ended or 0)
     values = np.array([np.nan if each.value is None else each.value for each in ended])
     _dots(axes, np.arange(1, len(values) + 1), sign * values)

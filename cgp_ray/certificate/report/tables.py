@@ -10,6 +10,7 @@ from html import escape
 import numpy as np
 
 from cgp_ray.certificate.certificate import Certificate
+from cgp_ray.certificate.configs import Tried
 from cgp_ray.certificate.words import trials as trial_words
 from cgp_ray.certificate.words.notes import extent, show
 from cgp_ray.certificate.words.summary import UNUSED
@@ -18,11 +19,12 @@ from cgp_ray.record.record import Record
 from cgp_ray.space.digits import digits
 from cgp_ray.space.narrowing import ranges
 from cgp_ray.space.parameters import Choice
+from cgp_ray.space.paths import leaves, name
 from cgp_ray.space.search_space import SearchSpace
-from searchers.claim import ESTIMATED, MODEL, PROVEN
+from searchers.claim import PROVEN
 from searchers.diagnostics.hull import Hull
 from searchers.evidence.provenance import GIVEN
-from searchers.evidence.trials import OK, RUNNING
+from searchers.evidence.trials import OK, OUTSIDE, RUNNING
 from searchers.space import Array, inside
 
 _ROWS = 10
@@ -59,43 +61,62 @@ def surviving(certificate: Certificate, workings: Workings) -> str:
         kept = "all of it" if after.get(key) == before[key] else kept
         scale = " (log scale)" if getattr(parameter, "log", False) else ""
         rows.append([key, extent(before[key]) + scale, kept, _bar(spans)])
-    return _table(["parameter", "searched", "still in play", ""], rows)
+    return _table(["parameter", "searched", "may still hold the best", ""], rows)
 
 
-def leading(certificate: Certificate, workings: Workings) -> str:
-    """The recommended config, then the others by their lower bound and their mean."""
-    record = workings.record
-    certifier, claim, sign = workings.certifier, workings.claim, record.problem.sign
-    evidence, space = certifier.evidence, record.problem.space
-    bounds = certifier.bounds(ESTIMATED if claim.basis == MODEL else certifier.footing(claim.basis))
-    order = np.lexsort((-evidence.mean, -bounds.lower, np.arange(evidence.rows) != claim.row))
-    order = order[evidence.count[order] > 0][:_ROWS]
-    rows, spread = [], float(np.ptp(evidence.mean[order]))
-    for row, margin in zip(order, claim.margin(evidence.points[order]), strict=True):
-        low, high = sorted((sign * bounds.lower[row], sign * bounds.upper[row]))
-        bounded = math.isfinite(high - low) and not certifier.contradiction(certifier.footing(claim.basis))
-        status = "recommended" if row == claim.row else "in play" if margin >= 0 else "ruled out"
-        if claim.region is not None and not inside(claim.region, evidence.points[[row]])[0]:
+def against_baseline(certificate: Certificate, configs: Sequence[Tried]) -> str:
+    """The baseline beside the recommended config or, if that is the baseline, the best other one."""
+    old = next((each for each in configs if each.runs and each.baseline), None)
+    new = next((each for each in configs if each.runs and not each.baseline), None)
+    if old is None or new is None:
+        return ""
+    before, after = ({name(path): show(leaf) for path, leaf in leaves(each.config)} for each in (old, new))
+    form = f".{digits(old.mean, abs(new.mean - old.mean), least=4)}g"
+    rows = [
+        ["runs", str(old.runs), str(new.runs)],
+        [f"mean {certificate.metric}", f"{old.mean:{form}}", f"{new.mean:{form}}"],
+    ]
+    changed = (key for key in before | after if before.get(key) != after.get(key))
+    rows += [[key, before.get(key, ""), after.get(key, "")] for key in changed]
+    names = (
+        ["baseline", "recommended"] if new.recommended else ["baseline (recommended)", "best other config"]
+    )
+    return _table(["", *names], rows)
+
+
+def leading(certificate: Certificate, workings: Workings, configs: Sequence[Tried]) -> str:
+    record, region, metric = workings.record, workings.claim.region, certificate.metric
+    space, rows = record.problem.space, []
+    first = [(record.points[each.row], each) for each in configs if each.runs and each.row is not None][
+        :_ROWS
+    ]
+    spread = float(np.ptp([each.mean for _, each in first] or [0.0]))
+    for point, each in first:
+        low, high = each.interval
+        status = "recommended" if each.recommended else "may be the best" if each.active else "ruled out"
+        if region is not None and not inside(region, point[None])[0]:
             status = "outside the region"
-        form = f".{digits(evidence.mean[row], high - low, spread, least=5)}g"
+        form = f".{digits(each.mean, high - low, spread, least=5)}g"
         figures = [
-            f"{sign * evidence.mean[row] + 0.0:{form}}",
-            f"{low:{form}} to {high:{form}}" if bounded else "none",
+            f"{each.estimate:{form}}",
+            f"{low:{form}} to {high:{form}}" if math.isfinite(high - low) else "unknown",
+            str(each.runs),
+            f"{each.mean:{form}}",
         ]
-        rows.append(
-            [status, *figures, str(evidence.count[row]), *_config(certificate, space, evidence.points[row])]
-        )
-    return _table(["", f"mean {record.problem.metric}", "interval", "replicates", *_columns(space)], rows)
+        status += " (baseline)" if each.baseline else ""
+        rows.append([status, *figures, *_config(certificate, space, point)])
+    return _table(["", f"estimated {metric}", "interval", "runs", "their mean", *_columns(space)], rows)
 
 
 def failures(certificate: Certificate, record: Record) -> str:
     """The configs with the most trials that gave no usable result."""
     space, causes = record.problem.space, dict[int, Counter[str]]()
     for trial in record.trials:
-        if trial.outcome not in (OK, RUNNING):
+        if trial.outcome not in (OK, RUNNING, OUTSIDE):
             causes.setdefault(trial.row, Counter())[trial.outcome] += 1
     if not causes:
-        return "<p>Every trial that ended gave a usable result.</p>"
+        where = " in the space" if any(each.outcome == OUTSIDE for each in record.trials) else ""
+        return f"<p>Every trial{where} that ended gave a usable result.</p>"
     successes = Counter(trial.row for trial in record.trials if trial.value is not None)
     worst = sorted(causes, key=lambda row: -causes[row].total())[:_ROWS]
     rows = [
@@ -126,7 +147,7 @@ def set_aside(record: Record) -> str:
         elif known.origin == GIVEN:
             reasons["given, not run here", "everything, if none was left out for its value"] += 1
     rows = [[str(count), *words] for words, count in reasons.most_common()]
-    return _table(["trials", "why they stand apart", "what they count for"], rows) if rows else ""
+    return _table(["trials", "why", "what they are used for"], rows) if rows else ""
 
 
 def assumptions(record: Record, basis: str) -> str:
@@ -136,12 +157,12 @@ def assumptions(record: Record, basis: str) -> str:
         "lipschitz": "a first guess at the slope"
         if guess
         else "the most that the true metric changes over a unit of distance, where each parameter spans 1",
-        "noise": "the sub-Gaussian scale of one result",
+        "noise": "at least the standard deviation of one config's results; more if they have outliers",
         "metric_range": "bounds on every result",
         "delta": "the chance that any proven gap in the whole run is wrong"
         if basis == PROVEN
-        else f"a nominal level: on the basis {basis!r} it is not the chance of being wrong",
-        "full_length": "the length of a complete trial; a shorter one is not evidence",
+        else "a nominal level that sets how wide the gap is; it is not the chance of being wrong",
+        "full_length": "the length of a complete trial; a shorter one gives no result",
         "variant": "how trials were placed",
     }
     values = {key: getattr(settings, key) for key in meanings}

@@ -28,7 +28,14 @@ def history(workings: Workings) -> Iterator[tuple[int, Claim]]:
         if (n := certifier.evidence.n_ended) in moments:
             moments.remove(n)
             yield n, claim_of(certifier, workings.basis, workings.corners)
-    yield last, workings.claim
+    yield last, in_the_space(workings)
+
+
+def in_the_space(workings: Workings) -> Claim:
+    """The certificate's claim or, if that is about a baseline outside the space, the best within it."""
+    if workings.best_row is not None:
+        return workings.claim
+    return claim_of(workings.certifier, workings.basis, workings.corners, workings.row)
 
 
 @dataclass(frozen=True)

@@ -157,7 +157,7 @@ def refutation(found: Refutation, problem: Problem, points: Array) -> str:
             said += "They differ only in parameters declared to have no slope, so give those one."
     else:
         said = (
-            f"noise={settings.noise:g} is refuted by the replicates, most of all of {configs}. "
+            f"noise={settings.noise:g} is refuted by repeated runs, most of all of {configs}. "
             f"The smallest that would fit is {found.fit * 1.0005:.4g}, and the true level is likely larger."
         )
     return said + " The search goes on, but the gap is infinite."

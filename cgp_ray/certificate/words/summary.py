@@ -14,16 +14,16 @@ from cgp_ray.space.search_space import leaves, name
 from searchers.claim import ESTIMATED, LOCAL, MODEL, PROVEN
 
 _RESTS_ON = {
-    PROVEN: "holds with probability {confidence} if what was declared is true",
-    ESTIMATED: "rests on a learned slope or noise level; an unseen steep peak defeats it",
-    MODEL: "rests on a Gaussian process; its error rate is measured, not proved",
-    LOCAL: "about one trust region only; says nothing about the rest of the space",
+    PROVEN: "proven to hold with probability {confidence}, if the assumptions that you declared are true",
+    ESTIMATED: "estimated from the slopes and noise seen so far, so it can miss a steep peak",
+    MODEL: "estimated by a statistical model of the results, so it can miss a narrow peak",
+    LOCAL: "about the region below only, and says nothing about the rest of the space",
 }
 _WHY = {
     None: "So far",
     target.TARGET: "Stopped because the {gap} reached the target",
-    target.VOLUME: "Stopped because the active set shrank to the target volume, which promises no gap",
-    target.EXHAUSTED: "Finished because the space has nothing left to learn",
+    target.VOLUME: "Stopped because enough of the space was ruled out, whatever the gap",
+    target.EXHAUSTED: "Finished because every config has been tried",
     target.BUDGET: "Ended because the budget of trials ran out",
     target.TIME: "Ended because the time budget ran out",
     target.FAILING: "Gave up because no trial gave a usable result",
@@ -39,7 +39,7 @@ UNUSED = {
     "running": "unfinished",
     "abandoned": "never answered",
     "unknown": "with an unknown id",
-    "repeated": "repeated",
+    "repeated": "reported twice",
 }
 
 
@@ -69,18 +69,26 @@ def facts(c: Figures) -> list[tuple[str, str]]:
         low, high = c.interval
         form = f".{digits(c.estimate, high - low, c.gap)}g"
         bounds = f", between {low:{form}} and {high:{form}}" if math.isfinite(high - low) else ""
-        found = [(best, entries), (str(c.metric), f"about {c.estimate:{form}}{bounds}")]
+        found = [(best, entries), (str(c.metric), f"about {c.estimate:{form}}{bounds}{_runs(c.n_runs)}")]
     if c.improvement is not None:
         found.insert(0, ("gain over the baseline", baseline.gain(c)))
     goal = "" if c.epsilon is None else f" (target {c.epsilon:g})"
-    scope = ", to the best in the region; elsewhere may be far better" if local else ""
-    found.append((gap_name(c), f"{c.gap:.4g}{goal}{scope}"))
-    found.append(("basis", f"{c.basis} ({_RESTS_ON[c.basis].format(confidence=f'{1 - c.delta:.10g}')})"))
+    if math.isinf(c.gap):
+        found.append((gap_name(c), f"unknown{goal}, so a much better config may exist"))
+    else:
+        claim = f"{'is' if c.basis == PROVEN else 'should be'} better by more than that"
+        claim = f"in the region {claim}; elsewhere may be far better" if local else f"in the space {claim}"
+        found.append((gap_name(c), f"{c.gap:.4g}{goal}, so no config {claim}"))
+    rests_on = _RESTS_ON[c.basis].format(confidence=f"{1 - c.delta:.10g}")
+    found.append(("how sure", f"the {gap_name(c)} is {rests_on} (basis={c.basis!r})"))
     if local:
         sides = ", ".join(f"{key} {extent(kept)}" for key, kept in (c.region or {}).items())
         found.append(("region", sides or "none yet"))
     if len(c.importance) > 1:
         found.append(("what matters", _mattering(c.importance)))
+    if c.at_bounds:
+        ends = " and ".join(f"the {side} end of {key}" for key, side in c.at_bounds.items())
+        found.append(("widen the space", f"{c.metric} is still improving at {ends}"))
     if c.epochs_saved:
         cut = f"{c.n_cut} trial{'' if c.n_cut == 1 else 's'}"
         share = c.epochs_saved / (abs(c.epochs_run) + c.epochs_saved)
@@ -89,8 +97,12 @@ def facts(c: Figures) -> list[tuple[str, str]]:
         )
     if c.unused:
         counts = ", ".join(f"{count} {UNUSED.get(kind, kind)}" for kind, count in c.unused.items())
-        found.append(("not evidence", counts))
+        found.append(("trials without a result", counts))
     return found
+
+
+def _runs(count: int) -> str:
+    return f"; this config ran {'once' if count == 1 else f'{count:,} times'}" if count else ""
 
 
 def _mattering(importance: Mapping[str, float]) -> str:

@@ -12,12 +12,12 @@ from searchers.evidence.provenance import GIVEN, RERUN, Provenance
 from searchers.evidence.trials import Evidence
 
 CUT_OFF_WARNING = (
-    "A trial was stopped at a length that others went beyond, so it counts as cut off and not as evidence. "
+    "A trial was stopped at a length that others went beyond, so it counts as cut off, with no result. "
     "Set CGPSearcher(full_length=...) to the training_iteration of a complete trial, or to 1 if any will do."
 )
 CHANGED_WARNING = (
     "A trial's config was changed while it ran, as population-based training does. Its result belongs to no "
-    "one config, so it is not evidence."
+    "one config, so it is not used."
 )
 NAN_WARNING = (
     "A trial ended on NaN, so it counts as diverged, but it also reported NaN between its numbers. If NaN "

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from cgp_ray.callback import CertificateCallback
     from cgp_ray.certificate.certificate import Certificate
+    from cgp_ray.certifying import certify
     from cgp_ray.scheduler import CertificateScheduler
     from cgp_ray.searcher import CGPSearcher
     from cgp_ray.stopper import CertificateStopper
@@ -23,6 +24,7 @@ __all__ = [
     "CertificateCallback",
     "CertificateScheduler",
     "CertificateStopper",
+    "certify",
     "run_tasks",
 ]
 
@@ -32,6 +34,7 @@ _HOMES = {
     "CertificateCallback": "callback",
     "CertificateScheduler": "scheduler",
     "CertificateStopper": "stopper",
+    "certify": "certifying",
     "run_tasks": "tasks.run",
 }
 

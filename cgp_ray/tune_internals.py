@@ -11,7 +11,7 @@ from __future__ import annotations
 import inspect
 import json
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -309,17 +309,13 @@ class Folders:
         )
 
 
-def earlier_trials(source: Any) -> list[TuneTrial]:
+def analysis_of(results: ResultGrid | ExperimentAnalysis) -> ExperimentAnalysis:
+    return results._experiment_analysis if isinstance(results, ResultGrid) else results
+
+
+def earlier_trials(source: Trial | Sequence[Trial]) -> list[TuneTrial]:
     """The trials of earlier experiments, in the order they were suggested."""
-    if isinstance(source, ResultGrid):
-        source = source._experiment_analysis
-    if isinstance(source, ExperimentAnalysis):
-        source = source.trials
     trials = [source] if isinstance(source, Trial) else source
-    if not isinstance(trials, (list, tuple)) or not all(isinstance(each, Trial) for each in trials):
-        raise TypeError(
-            f"Give a Trial, a list of them, or what tune.run or fit returned, not {source!r:.80}."
-        )
     trials = sorted(trials, key=_number_in_experiment)  # a resume lists them by when they ended
     stores = {
         each.storage.experiment_fs_path: each.storage.storage_filesystem for each in trials if each.storage

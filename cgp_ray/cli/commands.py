@@ -14,10 +14,43 @@ from typing import Any
 from cgp_ray.certificate import verify as verification
 from cgp_ray.certificate.certificate import Certificate
 from cgp_ray.certificate.figures import as_dict
+from cgp_ray.certificate.file import FILE_NAME
 from cgp_ray.cli.terminal import DOES_NOT_FOLLOW, DONE, PARTLY_CHECKED, complain, say
 from cgp_ray.space.values import label
 from cgp_ray.storage import places
 from searchers.claim import MODEL
+
+
+def certify(arguments: argparse.Namespace) -> int:
+    from cgp_ray import certifying  # which takes seconds to import Tune
+
+    output = _new_certificate(arguments.output) if arguments.output else None
+    named = {key: vars(arguments)[key] for key in ("parameters", "epsilon", "noise", "full_length")}
+    certificate = certifying.certify(
+        arguments.path,
+        arguments.metric,
+        arguments.mode,
+        study_name=arguments.study,
+        **{key: each for key, each in named.items() if each is not None},
+    )
+    if output:
+        certificate.save(output)
+    return show(arguments, Path(arguments.path), certificate)
+
+
+def _new_certificate(given: str) -> Path:
+    """Where to save one. It may replace a certificate, but never the trials or any other file."""
+    output = Path(given).expanduser()
+    output = output / FILE_NAME if output.is_dir() else output
+    if not output.parent.is_dir():
+        raise ValueError(f"Cannot write {output}: the folder {output.parent} does not exist.")
+    if (
+        output.exists()
+        and output.stat().st_size
+        and b"cgp_ray.certificate" not in places.start_of(output, 64)
+    ):
+        raise ValueError(f"{output} exists and is not a certificate. Give --output another name.")
+    return output
 
 
 def show(arguments: argparse.Namespace, source: Path, certificate: Certificate) -> int:

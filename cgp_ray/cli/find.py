@@ -33,7 +33,7 @@ def find(given: str) -> tuple[Path, Certificate]:
     if state is not None and _is_another_searchers(state):
         raise ValueError(
             f"The experiment in {path} was run by another searcher, so it has no certificate. To get one, "
-            "pass tune.ExperimentAnalysis(that folder) to a CGPSearcher's add_evaluated_trials."
+            "run cgp-ray certify on that folder."
         )
     if state is not None:
         return state, _read(state)

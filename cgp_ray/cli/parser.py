@@ -7,6 +7,7 @@ import io
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 from cgp_ray import __version__
 from cgp_ray.cli.terminal import DONE, UNUSABLE, complain
@@ -21,6 +22,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
         try:
+            if arguments.command == "certify":
+                return commands.certify(arguments)
             return int(getattr(commands, arguments.command)(arguments, *find.find(arguments.path)))
         except BrokenPipeError:  # as under `| head`
             sys.stdout = io.StringIO()
@@ -34,10 +37,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="cgp-ray", description="Read, check and draw a search's certificate."
+        prog="cgp-ray", description="Make, read, check and draw a search's certificate."
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    _add_certify(commands)
     made = {}
     for name, purpose in (
         ("show", "print the certificate in words, as it is stored"),
@@ -54,3 +58,38 @@ def _parser() -> argparse.ArgumentParser:
         "-o", "--output", help="the page (default: report.html beside the certificate)"
     )
     return parser
+
+
+def _add_certify(commands: Any) -> None:
+    parser = commands.add_parser(
+        "certify",
+        help="make a certificate for the trials of any search",
+        description="Say which config of a finished search to use, and how far from the best it can be.",
+    )
+    parser.set_defaults(command="certify")
+    add = parser.add_argument
+    add("path", help="a CSV file, an Optuna SQLite file, a Tune experiment's folder, or a file of ours")
+    add("--metric", help="the result to judge by, if the source does not say")
+    add("--mode", choices=("max", "min"), type=str.lower, help="if the source does not say")
+    add("--parameters", type=_names, metavar="A,B", help="the columns that are parameters")
+    add("--study", metavar="NAME", help="which study, of several in an SQLite file")
+    add("--epsilon", type=float, help="a gap that would be enough, to learn how many more trials it takes")
+    add("--noise", type=float, help="the standard deviation of one result; 0 if results are exact")
+    add(
+        "--full-length",
+        type=_length,
+        metavar="N",
+        help="the training_iteration of a complete trial, or its key",
+    )
+    add("--json", action="store_true", help="print one JSON object instead")
+    add("-o", "--output", metavar="FILE", help="also save the certificate, for verify and report")
+
+
+def _names(text: str) -> list[str]:
+    if not (names := [each.strip() for each in text.split(",") if each.strip()]):
+        raise argparse.ArgumentTypeError("give one or more names, with commas between them")
+    return names
+
+
+def _length(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text

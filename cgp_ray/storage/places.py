@@ -97,6 +97,20 @@ def read(path: PathLike, most: int) -> tuple[int, bytes]:
         return stream.size(), stream.read() if stream.size() <= most else b""
 
 
+def start_of(path: PathLike, count: int) -> bytes:
+    """The first bytes of a file."""
+    filesystem, at = opened(path)
+    with filesystem.open_input_file(at) as stream:
+        return bytes(stream.read(count))
+
+
+def opened(path: PathLike) -> tuple[FileSystem, str]:
+    """The filesystem of any path, and its name there."""
+    from pyarrow.fs import LocalFileSystem
+
+    return (LocalFileSystem(), here.resolve().as_posix()) if (here := local(path)) else _remote(path)
+
+
 def write_atomically(path: PathLike, data: bytes) -> None:
     """Replace ``path`` whole, or leave it as it was."""
     target = local(path)

@@ -6,18 +6,19 @@ import hashlib
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from cgp_ray.record import objective
-from cgp_ray.record.log import IMPORTED, POINTS, TOLD, Entry, Experiment
+from cgp_ray.record.log import IMPORTED, POINTS, TOLD, WITHOUT_RESULT, Entry, Experiment
 from cgp_ray.record.reports import ITERATION
 from cgp_ray.record.results import result_of
 from cgp_ray.record.settings import Settings
 from cgp_ray.space import values
-from cgp_ray.space.paths import fill, leaves, name
+from cgp_ray.space.paths import ABSENT, fill, is_within, leaves, look_up, name, where
+from cgp_ray.space.rows import RowReader
 from cgp_ray.space.search_space import SearchSpace
 from cgp_ray.storage import limits
 from cgp_ray.storage.files import Document
@@ -29,12 +30,18 @@ from searchers.space import Array
 
 _POINTS = Experiment(POINTS, "value")
 
+# The forms of a given config: as a trainable gets it, a row of parameters, or a row with other columns too.
+CONFIG, PARAMETERS, COLUMNS = "config", "parameters", "columns"
+
 
 @dataclass(frozen=True)
 class Given:
     """A config to run, or one that has run as ``trial`` of ``experiment``. ``source`` names it in errors.
 
-    ``fault`` says what it gave that could never be a metric.
+    Attributes:
+        fault: what it gave that could never be a metric.
+        defaults: by name, the values of parameters that ``config`` lacks.
+        alias: the id that it had in the searcher that ran it.
     """
 
     source: str
@@ -42,6 +49,9 @@ class Given:
     trial: Entry | None = None
     experiment: Experiment = _POINTS
     fault: str | None = None
+    form: str = CONFIG
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    alias: str | None = None
 
     @property
     def fingerprint(self) -> str:
@@ -57,8 +67,12 @@ class Given:
         return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
 
     def to_json(self, *, live: bool = False) -> Document:
-        ran = self.trial and {"trial": self.trial.to_json(), "experiment": self.experiment.to_json()}
-        return {"source": self.source, "config": values.to_json(dict(self.config), live=live), **(ran or {})}
+        ran: Document = {}
+        if self.trial:
+            ran = {"trial": self.trial.to_json(), "experiment": self.experiment.to_json()}
+        if ran and (self.form != CONFIG or self.defaults):
+            ran |= {"form": self.form, "defaults": values.to_json(dict(self.defaults), live=live)}
+        return {"source": self.source, "config": values.to_json(dict(self.config), live=live), **ran}
 
     @classmethod
     def from_json(cls, data: Document) -> Given:
@@ -70,6 +84,8 @@ class Given:
             config,
             Entry.from_json(data["trial"], source),
             Experiment.from_json(data["experiment"], source),
+            form=data.get("form", CONFIG),
+            defaults=dict(values.from_json(data.get("defaults", []))),
         )
 
 
@@ -132,20 +148,53 @@ def locate(given: Sequence[Given], space: SearchSpace, settings: Settings) -> li
     Since spaces get narrowed, an old trial that lies outside is no error. It comes with the reason instead.
     """
     located: list[tuple[Given, Array | str]] = []
-    for each in (replace(entry, config=space.config_in(entry.config)) for entry in given):
+    rows = RowReader(space)
+    for each in given:
         try:
+            each = replace(each, config=_config(each, space, rows))
             keys = [] if each.trial else space.unknown_keys(each.config)
             if unknown := [key for key in keys if key != settings.seed_key]:
                 raise ValueError(f"{unknown[0]!r} is not in the space, whose parameters are {space.names}")
             space.check_constants(each.config, settings.seed_key)
             located.append((each, space.point(each.config, partial=each.trial is None)))
         except KeyError as error:
-            raise ValueError(f"In {each.source}, {error.args[0]} is missing. Give every parameter.") from None
+            missing = f"{each.source}, {error.args[0]} is missing"
+            if each.trial is None or each.experiment.source == POINTS:
+                raise ValueError(f"In {missing}. Give every parameter.") from None
+            if each.trial.end not in WITHOUT_RESULT and len(each.trial.reports):
+                raise ValueError(
+                    f"In {missing}. If that parameter is new, give add_evaluated_trials the value that the "
+                    "trials ran with, as defaults={name: value}."
+                ) from None
+            located.append((each, f"in {missing}"))  # it may have ended before it had them all
         except ValueError as error:
             if each.experiment.source == POINTS:
                 raise ValueError(f"In {each.source}, {error}.") from None
             located.append((each, f"in {each.source}, {error}"))
     return located
+
+
+def _config(given: Given, space: SearchSpace, rows: RowReader) -> Mapping[Any, Any]:
+    """As the space has it, with the defaults that it needs."""
+    if given.form != CONFIG:
+        lacking = {key: each for key, each in given.defaults.items() if given.config.get(key) is None}
+        return rows.config({**given.config, **lacking}, keep_others=given.form == PARAMETERS)
+    config = space.config_in(given.config)
+    lacking = {k: x for k, x in given.defaults.items() if look_up(config, tuple(k.split("/"))) is ABSENT}
+    forks = [name(space.paths[k]) + "/" for k in space.branches]
+    if whole := [each[:-1] for each in forks if look_up(config, tuple(each[:-1].split("/"))) is ABSENT]:
+        forks = [each for each in forks if not is_within(each[:-1], whole)]
+    inner = {key: lacking.pop(key) for key in list(lacking) if key.startswith(tuple(forks))}
+    config, names = {**config, **lacking} if lacking else config, {where(at): name(at) for at in space.paths}
+    while inner:  # the default of a conditional parameter is only for the trials in its branch
+        try:
+            space.point(config)
+            break
+        except KeyError as error:
+            if (key := names.get(error.args[0])) not in inner:
+                raise
+            config = {**config, key: inner.pop(key)}
+    return config
 
 
 def apply(given: Sequence[Given], search: Search) -> list[str]:
@@ -165,9 +214,12 @@ def apply(given: Sequence[Given], search: Search) -> list[str]:
             experiment = replace(now, source=POINTS, metric=experiment.metric, time_attr=ITERATION, unit=None)
         elif isinstance(settings.full_length, str):
             trial.reports.marks[f"config/{settings.full_length}"] = None, settings.length_of(each.config)
-        constants = objective.constants_in(
-            each.config, point, space, now, whole=experiment.source == IMPORTED
-        )
+        whole = experiment.source == IMPORTED and each.form == CONFIG
+        constants = objective.constants_in(each.config, point, space, now, whole=whole)
+        # One of our own records knows more of its constants than their names.
+        constants |= {key: known for key, known in each.experiment.constants.items() if key in constants}
+        if each.alias and search.knows(each.alias) and _is_same(search, each.alias, point, trial):
+            trial.id = each.alias
         trials.append((point, replace(experiment, constants=constants), trial))
     search.add(trials)
     for each, point in located:
@@ -175,3 +227,8 @@ def apply(given: Sequence[Given], search: Search) -> list[str]:
             space.keep_exact(each.config)
             search.queue += [] if each.trial else [point]
     return [why for _, why in located if isinstance(why, str)]
+
+
+def _is_same(search: Search, trial_id: str, point: Array, trial: Entry) -> bool:
+    ours = search.entry(trial_id).reports.columns
+    return np.allclose(search.point_of(trial_id), point) and repr(ours) == repr(trial.reports.columns)

@@ -45,7 +45,8 @@ class Warnings:
 
     def on_import(self, search: Search, added: Sequence[Trial], count: int, metric: str) -> None:
         """``added`` are those of ``count`` trials from Tune's tables that are new and in the space."""
-        short = sum(each.outcome == CUT_OFF for each in added)
+        ends = [each.end for each in search.log.trials[len(search.log.trials) - len(added) :]]
+        short = sum(each.outcome == CUT_OFF != end for each, end in zip(added, ends, strict=True))
         if added and all(each.value is None for each in added):
             self.once(f"None of the {len(added)} trials ran to its end with a finite {metric!r}.")
         elif short and search.problem.settings.full_length is None:

@@ -139,7 +139,8 @@ def rows(text, header):
 
 
 def parameters(function):
-    return [each for each in inspect.signature(function).parameters.values() if each.name != "self"]
+    found = inspect.signature(function).parameters.values()
+    return [each for each in found if each.name != "self" and each.kind is not each.VAR_KEYWORD]
 
 
 def call_form(name, function):

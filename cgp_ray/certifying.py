@@ -1,0 +1,106 @@
+"""A certificate for trials that anything ran."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from cgp_ray import sources
+from cgp_ray.certificate.certificate import Certificate
+from cgp_ray.searcher import CGPSearcher, study_of
+from cgp_ray.sources import spaces
+from cgp_ray.sources.source import Source
+from cgp_ray.space.search_space import Config
+from cgp_ray.stopper import CertificateStopper
+
+
+def certify(
+    trials: Any,
+    metric: str | None = None,
+    mode: str | None = None,
+    space: Config | None = None,
+    *,
+    parameters: Sequence[str] | None = None,
+    epsilon: float | None = None,
+    basis: str | None = None,
+    study_name: str | None = None,
+    **arguments: Any,
+) -> Certificate:
+    """Say which config of a finished search to use, and how far from the best it can be. No Ray is started.
+
+    Args:
+        trials: what ``Tuner.fit`` or ``tune.run`` returned, an Optuna ``Study``, a data frame or a
+            ``Certificate``; or the path of an experiment's folder, an Optuna SQLite file, a CSV file, a
+            certificate or a searcher's state.
+        metric: the result to judge by, if the source does not say or another is wanted.
+        mode: "max" or "min", if the source does not say.
+        space: the Tune space that the gap is to be about. By default it is the source's, or else is inferred.
+        parameters: the columns that are parameters. The effect of any other counts as noise.
+        epsilon: a gap that would be enough. The certificate then says how many more trials it would take.
+        basis: what the gap is to rest on, as in ``CGPSearcher.certificate``.
+        study_name: which study, of several in an SQLite file.
+        **arguments: any other of ``CGPSearcher``, such as ``noise`` or ``full_length``.
+
+    Example:
+        >>> import pandas as pd
+        >>> rows = pd.DataFrame({"lr": [0.001, 0.01, 0.1], "loss": [0.9, 0.2, 0.7]})
+        >>> certify(rows, "loss", "min", parameters=["lr"], noise=0).best_config
+        {'lr': 0.01}
+    """
+    _check_parameters(parameters)
+    source = sources.read(trials, study_name)
+    metric, mode = _goal(source, metric, mode)
+    inherited = source.arguments if [metric] == list(source.goals) else {}
+    if space is not None or parameters is not None:  # a slope is per unit of the space that it was given for
+        inherited = {key: each for key, each in inherited.items() if key not in ("lipschitz", "variant")}
+    arguments = {**inherited, **arguments}
+    if not (given := source.trials([metric], parameters)):
+        raise ValueError("There are no trials to certify.")
+    if space is None or parameters is not None:
+        found = spaces.as_found(source, given, parameters, arguments.get("seed_key"))
+        given = found.trials
+    if space is not None:
+        found = spaces.as_given(space, given, arguments.get("seed_key"))
+    searcher = CGPSearcher(space, metric, mode, **arguments)
+    study = study_of(searcher)
+    if space is None:  # it may hold what a user's space would be warned of, or only names for objects
+        study.setup.settings.check_space(found.space)
+        study.setup.space = found.space
+    if found.space is source.space or any(each.experiment.extras for each in given):
+        study.declare(extras=source.extras)
+    study.ready()
+    study.add(found.trials)
+    if epsilon is not None:
+        CertificateStopper(searcher, epsilon)
+    certificate = searcher.certificate(basis)
+    return replace(certificate, notes=(*certificate.notes, *_outlook(certificate), *found.notes))
+
+
+def _check_parameters(parameters: Any) -> None:
+    is_list = parameters is not None and not isinstance(parameters, str | Mapping) and len(parameters) > 0
+    if parameters is not None and not (is_list and all(isinstance(each, str) for each in parameters)):
+        raise TypeError(f"parameters must be a list of the names of columns, not {parameters!r:.80}.")
+
+
+def _goal(source: Source, metric: str | None, mode: str | None) -> tuple[str, str]:
+    if metric is None and len(source.goals) != 1:
+        known = f" They have the objectives {', '.join(source.goals)}." if source.goals else ""
+        raise ValueError(f"Name the result to judge the trials by, with --metric or metric=.{known}")
+    metric = next(iter(source.goals)) if metric is None else metric
+    CGPSearcher(None, metric, mode)  # which checks them
+    (mode,) = source.modes([metric], [mode])
+    if mode is None:
+        raise ValueError(
+            f"The trials do not say whether {metric!r} should be high or low. Give --mode or mode= as 'max' "
+            "or 'min'."
+        )
+    return metric, mode
+
+
+def _outlook(certificate: Certificate) -> list[str]:
+    """What more trials would buy. A certificate with a target says that by itself."""
+    if certificate.epsilon is not None or not 0 < certificate.gap < math.inf:
+        return []
+    return [certificate.forecast(float(f"{certificate.gap / 2:.2g}")).message]

@@ -191,7 +191,8 @@ class CGPSearcher(Searcher):
             related: whether they are of a like but different objective, such as one on other data.
             defaults: the value that they ran with, for each parameter that they do not name.
         """
-        self._study.add(sources.given(trials_or_analysis, metric, related=related, defaults=defaults))
+        found = sources.given(trials_or_analysis, metric, mode=self.mode, related=related, defaults=defaults)
+        self._study.add(found)
 
     def certificate(self, basis: str | None = None) -> Certificate:
         """What can be said now about the best config.

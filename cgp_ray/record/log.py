@@ -37,6 +37,7 @@ WITHOUT_RESULT = ("failed", ABANDONED, CUT_OFF, "not_finite", "missing")
 ENDS = (RETURNED, TOLD, STOPPED, PLATEAU, INTERRUPTED, *WITHOUT_RESULT)
 
 SPARED = "spared"  # a role: our scheduler let it go on although it looked hopeless, to test its forecasts
+AUDIT = "audit"  # a role: a config that was cut, run again to its end before a stop
 BASELINE = "baseline"  # a role: a run of the config that was then the baseline
 REPEAT = "repeat"  # a role: a leading config again, to compare it with the baseline or with other leaders
 

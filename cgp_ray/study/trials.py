@@ -203,7 +203,7 @@ class Search:
     def reforecast(self, forecast: Callable[[int], Forecast | None]) -> None:
         """Replace the forecasts of this objective's cut trials, by number."""
         trials = [
-            replace(trial, forecast=forecast(number) or trial.forecast)
+            replace(trial, forecast=forecast(number))
             if trial.outcome == CUT_OFF and not trial.provenance.foreign
             else trial
             for number, trial in enumerate(self.evidence.trials)

@@ -62,7 +62,7 @@ class Tables:
         runs = {arm: self._runs("stopping", arm, self.supervised) for arm in ARMS}
         targets = [
             target_row("epochs, ours / none", ratio(_worth(runs["ours"]), _worth(runs["none"])), most=0.5),
-            target_row("wrong stops, ours", mean(_wrong(runs["ours"])), ".1%", most=0.04),
+            target_row("wrong stops, ours", mean(_wrong(runs["ours"])), ".1%", most=0.03),
             target_row("epochs, asha / none", ratio(_worth(runs["asha"]), _worth(runs["none"])), most=0.75),
         ]
         return f"{table(['worth / stopped / wrongly', *ARMS], rows)}\n\n{table(_TARGETS, targets)}"

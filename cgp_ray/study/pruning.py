@@ -3,17 +3,33 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from cgp_ray.record.log import SPARED
+from cgp_ray.record.log import AUDIT, SPARED
 from cgp_ray.record.target import Tolerance
 from cgp_ray.study.metrics import Result, entry, finite, parse
 from cgp_ray.study.trials import Search
 from searchers.curves import cutting
 from searchers.curves.curve import Curve
 from searchers.curves.forecaster import FEWEST, Forecaster
-from searchers.evidence.trials import CUT_OFF, Forecast
+from searchers.evidence.trials import CUT_OFF, Evidence, Forecast
 
 _RENEW = 1.3  # forecasts are made again each time that the finished curves have grown by this factor
+
+
+class Audit(NamedTuple):
+    """A trial that ran a config again, because an earlier one of it was cut.
+
+    Attributes:
+        number: its own, and ``cut`` is that of the earlier trial.
+        error: how far its result was above what would have been forecast for it at the place of that cut, in
+            standard deviations; ``None`` without a result or a forecast.
+    """
+
+    number: int
+    cut: int
+    error: float | None
 
 
 class Pruner:
@@ -21,6 +37,7 @@ class Pruner:
 
     def __init__(self) -> None:
         self._learned: tuple[object, Forecaster] | None = None
+        self._errors: tuple[Evidence | None, dict[int, float | None]] = None, {}
 
     def cuts(self, search: Search, trial_id: str, result: Result, tolerance: Tolerance) -> bool:
         """Whether to stop a trial at this report, which the log has."""
@@ -36,8 +53,7 @@ class Pruner:
                 return False
         if curve.evaluated() is not curve or not cutting.is_due(curve):
             return False
-        size = abs(evidence.extremes[1]) if evidence.n_results else 0.0
-        epsilon = max(tolerance.epsilon or 0.0, (tolerance.relative or 0.0) * size)
+        epsilon = epsilon_of(search, tolerance)
         if not cutting.is_hopeless(curve, self._forecaster(search), evidence, epsilon):
             return False
         if cutting.is_needed(search.optimizer, search.number(trial_id), epsilon):
@@ -50,23 +66,75 @@ class Pruner:
 
     def forecast(self, search: Search, number: int) -> Forecast | None:
         """Of a trial that was cut off, in the core's sign."""
-        curve = _settled(search, search.curves.of[number]) if number in search.curves.of else None
-        prospect = curve and self._forecaster(search).prospect(curve.evaluated())
-        return prospect.forecast() if prospect else None
+        curve = cut_curve(search, number)
+        return self._forecaster(search).forecast(curve) if curve else None
 
     def learn(self, search: Search, number: int) -> None:
-        """A trial has ended. Now and then, let the earlier forecasts profit from the new curves."""
-        finished = search.evidence.trials[number].value is not None and number in search.curves.of
-        if finished and search.evidence.outcomes[CUT_OFF] and _is_mark(len(_finished(search))):
-            search.reforecast(lambda each: self.forecast(search, each))
+        """A trial has ended. After an audit, and now and then, make the earlier forecasts again."""
+        trials = search.evidence.trials
+        if trials[number].value is None or not search.evidence.outcomes[CUT_OFF]:
+            return
+        # An audit's result takes the place of its config's forecasts. A resume may have brought that result.
+        known = {trials[n].row for n, _, _ in self.audits(search) if trials[n].value is not None}
+        outdated = any(each.forecast and each.row in known and not each.provenance.foreign for each in trials)
+        grown = number in search.curves.of and _is_mark(len(_finished(search)))
+        if outdated or grown or search.log.trials[number].role == AUDIT:
+            search.reforecast(
+                lambda n: None if trials[n].row in known else self.forecast(search, n) or trials[n].forecast
+            )
+
+    def audits(self, search: Search) -> list[Audit]:
+        """Those of this objective, in the order they started."""
+        trials, found = search.evidence.trials, []
+        if self._errors[0] is not search.evidence:
+            self._errors = search.evidence, {}
+        errors = self._errors[1]
+        for number in (n for n, each in enumerate(search.log.trials) if each.role == AUDIT):
+            audit = trials[number]
+            cuts = [n for n in range(number) if trials[n].row == audit.row and trials[n].outcome == CUT_OFF]
+            if cuts and not audit.provenance.foreign:
+                if audit.value is not None and number not in errors:
+                    errors[number] = _error(search, number, cuts[-1])
+                found.append(Audit(number, cuts[-1], errors.get(number)))
+        return found
 
     def _forecaster(self, search: Search) -> Forecaster:
         key = (search.evidence, search.evidence.n_results, search.curves.time_attr)
         if self._learned is None or self._learned[0] != key:
-            finished, best = _finished(search), search.problem.settings.score == "best"
-            curves, results = [each[0] for each in finished], [each[1] for each in finished]
-            self._learned = key, Forecaster(curves, results, best=best)
+            errors = [each.error for each in self.audits(search) if each.error is not None]
+            self._learned = key, _forecaster(search, _finished(search), errors)
         return self._learned[1]
+
+
+def epsilon_of(search: Search, tolerance: Tolerance) -> float:
+    """In the metric's units, with a relative one taken of the best result."""
+    size = abs(search.evidence.extremes[1]) if search.evidence.n_results else 0.0
+    return max(tolerance.epsilon or 0.0, (tolerance.relative or 0.0) * size)
+
+
+def cut_curve(search: Search, number: int) -> Curve | None:
+    """What a trial had shown when it was cut."""
+    curve = _settled(search, search.curves.of[number]) if number in search.curves.of else None
+    return curve and curve.evaluated()
+
+
+def _error(search: Search, number: int, cut: int) -> float | None:
+    """Its own curve is forecast if it has one, so that no seed's luck counts as an error."""
+    audit, curve = search.evidence.trials[number], cut_curve(search, cut)
+    if curve is None or audit.value is None:
+        return None
+    whole = search.curves.of.get(number)
+    if whole and (count := sum(time <= curve.times[-1] for time in whole.times)):
+        curve = whole.first(count).evaluated()
+    prospect = _forecaster(search, _finished(search, audit.started)).prospect(curve)
+    return None if prospect is None else prospect.error(audit.value)
+
+
+def _forecaster(
+    search: Search, finished: list[tuple[Curve, float]], errors: Sequence[float] = ()
+) -> Forecaster:
+    curves, results = [each[0] for each in finished], [each[1] for each in finished]
+    return Forecaster(curves, results, best=search.problem.settings.score == "best", errors=errors)
 
 
 def _has_metric(search: Search, result: Result) -> bool:
@@ -91,12 +159,15 @@ def _settled(search: Search, curve: Curve) -> Curve | None:
     return curve.first(-1) if len(curve.times) > 1 else None
 
 
-def _finished(search: Search) -> list[tuple[Curve, float]]:
-    """The complete curves of this objective, each with its result."""
+def _finished(search: Search, before: float = math.inf) -> list[tuple[Curve, float]]:
+    """The complete curves of this objective, each with its result, that ended ``before`` a tick."""
     return [
         (search.curves.of[number], trial.value)
         for number, trial in enumerate(search.evidence.trials)
-        if trial.value is not None and number in search.curves.of and not trial.provenance.foreign
+        if trial.value is not None
+        and number in search.curves.of
+        and not trial.provenance.foreign
+        and (trial.ended or 0) < before
     ]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -32,6 +33,11 @@ class Curve:
         """How far it has got, on the axis along which curves are compared."""
         return self.times[-1] / (self.length or 1.0)
 
+    @property
+    def has_lapsed(self) -> bool:
+        """Whether its last report was no number."""
+        return math.isnan(self.values[-1])
+
     @cached_property
     def finite(self) -> tuple[Array, Array]:
         """The positions and the values of the reports that were numbers."""
@@ -45,7 +51,7 @@ class Curve:
 
     def evaluated(self) -> Curve:
         """Without the NaN at its end, if that only stands in for a value until the next evaluation."""
-        if self.values[-1] == self.values[-1] or self.waits[1] >= self.waits[0]:
+        if not self.has_lapsed or self.waits[1] >= self.waits[0]:
             return self
         return self.first(int(self._known[-1]) + 1)
 

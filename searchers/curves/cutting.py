@@ -15,10 +15,8 @@ from searchers.optimizer import Optimizer
 from searchers.slope import distance
 
 _FEWEST = 3  # finished curves before any cut
-_CHANCE = 0.6  # a trial is hopeless if its chance of passing the bar is under this times its share done
-_ODDS = 0.6  # and under this times a new trial's chance, so that a curve which says nothing cuts none
-_MOST_ODDS = 2.0  # the limit of that factor, which grows as the forecast sharpens
-_MARGIN = 0.1  # of epsilon: a smaller gain is not worth a trial
+_FRESH = 3.0  # a new trial's gain counts this many times, since it costs little unless it turns out well
+_LEAST_GAIN = 0.5  # of epsilon: what a new trial is worth to the gap, where a forecast can stand for a result
 _LEAST_LEFT = 0.25  # of a trial. With less, its result and its curve are worth the rest.
 _PACE = 1.3  # a trial is judged each time that its length has grown by this factor
 _CUTS_PER_SPARED = 10  # k trials are spared by the time of this times k squared cuts
@@ -28,7 +26,7 @@ def is_due(curve: Curve) -> bool:
     """Each look is one more chance to cut on bad luck, and costs the driver time."""
     # Evaluations set the pace. Where there is none, it is set by the reports.
     times = curve.times
-    if math.isnan(sum(curve.values)) and not math.isnan(curve.values[-1]):
+    if math.isnan(sum(curve.values)) and not curve.has_lapsed:
         times = tuple(curve.finite[0])
     if curve.spared or len(times) < 2:
         return not curve.spared
@@ -37,15 +35,16 @@ def is_due(curve: Curve) -> bool:
 
 
 def is_hopeless(curve: Curve, forecaster: Forecaster, evidence: Evidence, epsilon: float) -> bool:
+    """Whether the expected gain from its remaining epochs is less than that from as many of a new trial's.
+
+    The latter is discounted by the share that has run: early on, the next look is cheap and tells much.
+    """
     if (prospect := forecaster.prospect(curve)) is None:
         return _has_diverged(curve, forecaster)
-    if len(prospect.peers) < _FEWEST or prospect.left < _LEAST_LEFT or not prospect.trails:
+    if prospect.left < _LEAST_LEFT or prospect.floor >= (bar := _bar(evidence)):
         return False
-    bar = _bar(evidence) + _MARGIN * epsilon
-    odds = prospect.telling * min(_ODDS * prospect.peers.std() / prospect.width, _MOST_ODDS)
-    # Early on, another look is cheap and sharpens the forecast much.
-    least = min(_CHANCE * (1 - prospect.left), odds * prospect.usual_chance_above(bar))
-    return prospect.chance_above(bar) < least
+    fresh = max(_FRESH * prospect.fresh_gain(bar), _LEAST_GAIN * prospect.explained * epsilon)
+    return prospect.gain(bar) < prospect.left * (1 - prospect.left) * fresh
 
 
 def is_needed(optimizer: Optimizer, number: int, epsilon: float) -> bool:
@@ -93,7 +92,7 @@ def _bar(evidence: Evidence) -> float:
 def _has_diverged(curve: Curve, forecaster: Forecaster) -> bool:
     """Whether it has been NaN for longer than any trial took to give a number, and has far to go."""
     others = forecaster.curves
-    if len(others) < _FEWEST or curve.waits[1] <= max(each.waits[0] for each in [curve, *others]):
+    if len(others) < _FEWEST or curve.waits[1] <= max(curve.waits[0], forecaster.longest_wait):
         return False
     if len(curve.finite[0]) and forecaster.takes_best:  # its result is in hand
         return False

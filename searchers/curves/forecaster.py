@@ -16,7 +16,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
+from scipy.special import beta, stdtr, stdtrit
 
 from searchers.curves.curve import Curve
 from searchers.evidence.trials import LARGEST_VALUE, Forecast
@@ -29,11 +29,11 @@ _RIDGE = 0.3
 _PRIOR = 0.6  # the residual that is assumed before any is seen, in the results' spread over sqrt(n)
 _NEIGHBOURS = 2.0  # the regression leans on the nearest curves: 3, and this many times the root of n
 _OWN = 2.0  # the warp is straight for this many times the curve's own distance from the best result
-_WINNING = 1.3  # how near the best result a winner ends, in the forecast's widths
 _TRUST = 4.0  # the odds, before any curve is seen, that early values say something
 _BEYOND = 4.0  # how far the regression is followed past the finished curves, in their standard deviations
 _DRIFT = 0.5  # the doubt for each unit of the way beyond that
 _FAR = 100.0  # values this many of the warp's scales from the best are all alike
+_PRIOR_AUDITS = 3  # audits that the regression's own width is worth
 _WIDER = 1.3  # the errors of forecasts from one regression do not cancel, as the model takes them to
 
 
@@ -60,8 +60,6 @@ class Prospect:
         left: the share of the trial that is still to run.
         peers: the results of the finished curves behind it, warped.
         telling: the chance that curves at this point say anything of their results.
-        trails: whether it is behind where each of the winners was at this point. Those are the finished
-            curves whose results the forecast is too vague to tell from the best one.
     """
 
     warp: AsinhWarp
@@ -72,34 +70,59 @@ class Prospect:
     left: float
     peers: Array
     telling: float
-    trails: bool
 
-    def chance_above(self, bar: float) -> float:
-        if self.floor >= bar:
-            return 1.0
-        chance = float(stdtr(self.freedom, (self.centre - self.warp(bar)) / self.width))
-        return self.telling * chance + (1 - self.telling) * self.usual_chance_above(bar)
+    def gain(self, bar: float) -> float:
+        """Its expected improvement on ``bar``, in the metric's units near the best result."""
+        own = float(self._gain(np.array(self.centre), bar))
+        return self.telling * own + (1 - self.telling) * self.fresh_gain(bar)
 
-    def usual_chance_above(self, bar: float) -> float:
-        """That of a trial which has shown nothing yet."""
-        return float(stdtr(len(self.peers), (self.peers.mean() - self.warp(bar)) / self.peers.std(ddof=1)))
+    def fresh_gain(self, bar: float) -> float:
+        """That of a new trial, which will end like one of the ``peers`` and be as hard to forecast."""
+        centres = self.peers.mean() + math.sqrt(self.explained) * (self.peers - self.peers.mean())
+        return float(self._gain(centres, bar).mean())
+
+    @property
+    def explained(self) -> float:
+        """The share of the results' variance that a forecast this sharp accounts for."""
+        return max(1 - self.width**2 / float(self.peers.var(ddof=1)), 0.0)
+
+    def error(self, result: float) -> float:
+        """How far ``result`` is above the forecast, in its standard deviations."""
+        return float(self.warp(result) - self.centre) / self._sd
 
     def forecast(self) -> Forecast:
         """The Gaussian with the same median and upper tail, which is the side that a gap is about."""
-        reach = _WIDER * self.width * float(stdtrit(self.freedom, 0.975))
         middle = self.warp.undo(self.centre)
-        sd = (self.warp.undo(self.centre + reach) - middle) / 1.96
+        sd = (self.warp.undo(self.centre + 1.96 * self._sd) - middle) / 1.96
         return Forecast(max(middle, self.floor), min(sd, LARGEST_VALUE))
+
+    @property
+    def _sd(self) -> float:
+        return _WIDER * self.width * float(stdtrit(self.freedom, 0.975)) / 1.96
+
+    def _gain(self, centres: Array, bar: float) -> Array:
+        z, nu = (centres - self.warp(bar)) / self.width, self.freedom
+        tail = (1 + z * z / nu) ** ((1 - nu) / 2) * math.sqrt(nu) / (nu - 1) / beta(nu / 2, 0.5)
+        return self.warp.scale * self.width * (z * stdtr(nu, z) + tail)
 
 
 class Forecaster:
-    """Learns from finished ``curves`` and their ``results``, which with ``best`` are their best values."""
+    """Learns from finished ``curves`` and their ``results``, which with ``best`` are their best values.
 
-    def __init__(self, curves: Sequence[Curve], results: Sequence[float], *, best: bool) -> None:
+    Forecasts are widened until the ``errors`` that audits found in earlier ones would be ordinary. Only a
+    result above its forecast counts, since the other kind makes no cut wrong.
+    """
+
+    def __init__(
+        self, curves: Sequence[Curve], results: Sequence[float], *, best: bool, errors: Sequence[float] = ()
+    ) -> None:
         self.takes_best = best
+        squares = sum(min(max(each, 0.0), _FAR) ** 2 for each in errors)
+        self._widening = max(math.sqrt((_PRIOR_AUDITS + squares) / (_PRIOR_AUDITS + len(errors))), 1.0)
         usable = [i for i, curve in enumerate(curves) if len(curve.finite[0])]
         usable = usable[:_FIRST] + usable[_FIRST:][_FIRST - _MOST :]
         self.curves = [curves[i] for i in usable]
+        self.longest_wait = max((curve.waits[0] for curve in self.curves), default=0.0)
         self._paths = [self._path(curve) for curve in self.curves]
         self._results = np.array([results[i] for i in usable])
         self._spans = np.array([(at[0], at[-1]) for at, _ in self._paths]).reshape(-1, 2)
@@ -108,7 +131,7 @@ class Forecaster:
     def prospect(self, curve: Curve) -> Prospect | None:
         """``None`` if the curve has lapsed into NaN, or too few finished ones say anything of its future."""
         at, values = self._path(curve)
-        if len(at) == 0 or (math.isnan(curve.values[-1]) and not self.takes_best):
+        if len(at) == 0 or (curve.has_lapsed and not self.takes_best):
             return None
         position = curve.position
         peers, probed = self._peers_at(position)
@@ -128,9 +151,18 @@ class Forecaster:
         features = np.column_stack([level, slope])
         gain, width, freedom = _regress(features, ends - level[:-1], ends.var(), left)
         floor = float(values[-1]) if self.takes_best else -math.inf
-        winners = ends >= ends.max() - _WINNING * width
-        telling, trails = _telling(features[:-1], ends), bool(level[-1] < level[:-1][winners].min())
-        return Prospect(warp, float(level[-1] + gain), width, freedom, floor, left, ends, telling, trails)
+        centre, telling = float(level[-1] + gain), _telling(features[:-1], ends)
+        return Prospect(warp, centre, self._widening * width, freedom, floor, left, ends, telling)
+
+    def forecast(self, curve: Curve) -> Forecast | None:
+        """Of a trial that was cut. One that was NaN for less long than a finished one may end anywhere."""
+        if (prospect := self.prospect(curve)) is not None:
+            return prospect.forecast()
+        if not curve.has_lapsed or curve.waits[1] >= self.longest_wait:
+            return None
+        middle = float(np.median(self._results))
+        sd = min(float(self._results.max()) - middle, LARGEST_VALUE)
+        return Forecast(middle, sd) if sd > 0 else None
 
     def _path(self, curve: Curve) -> tuple[Array, Array]:
         """What its result would have been at each report."""

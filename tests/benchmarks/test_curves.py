@@ -65,7 +65,7 @@ def test_only_a_stop_can_be_wrong(tmp_path):
                 key("stopping", arm, "toy", seed), {"stopped": stopped, "regret": regret, "worth": worth}
             )
     text = Tables(store, range(4), ["toy"], [], {}).stopping()
-    assert "| wrong stops, ours | 25.0% | at most 4.0%: MISSED |" in text
+    assert "| wrong stops, ours | 25.0% | at most 3.0%: MISSED |" in text
     assert "| epochs, ours / none | 0.40 | at most 0.50: met |" in text
 
 

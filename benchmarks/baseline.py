@@ -24,24 +24,25 @@ from benchmarks.tasks.catalogue import Config
 from benchmarks.tasks.real import real_index, real_task
 from cgp_ray import CGPSearcher
 
-# By arm: how the good config is given, and whether the searcher is told its budget.
+# By arm: how the first config is given, its best possible rank, and whether the searcher knows its budget.
 ARMS = {
-    "baseline": ("baseline", True),
-    "first_point": ("points_to_evaluate", True),
-    "known": (None, True),
-    "unknown": (None, False),
+    "baseline": ("baseline", 0, True),
+    "first_point": ("points_to_evaluate", 0, True),
+    "fair_baseline": ("baseline", 100, True),
+    "known": (None, 0, True),
+    "unknown": (None, 0, False),
 }
-_RANDOM_CONFIGS, _GOOD_SHARE = 1000, 0.02
+_RANDOM_CONFIGS, _BAND = 1000, 20  # a run starts from one of so many neighbours in rank
 _CLEARLY_WORSE = 0.05
 _ROUNDING = 1e-9
 
 
 @cache
-def good_configs(name: str, folder: Path) -> list[Config]:
-    """The best 2% of some random configs, by their true values."""
+def ranked_configs(name: str, folder: Path) -> list[Config]:
+    """Random configs, from the best true value down."""
     task, rng = real_task(name, folder), np.random.RandomState(0)
     configs = [_sampled(task.space, rng) for _ in range(_RANDOM_CONFIGS)]
-    return sorted(configs, key=task.regret)[: int(_GOOD_SHARE * _RANDOM_CONFIGS)]
+    return sorted(configs, key=task.regret)
 
 
 def _sampled(space: Any, rng: np.random.RandomState) -> Any:
@@ -52,10 +53,10 @@ def _sampled(space: Any, rng: np.random.RandomState) -> Any:
 
 def run(arm: str, name: str, folder: Path, trials: int, workers: int, seed: int) -> Record:
     """All figures are in units of the task's scale."""
-    task, (argument, knows_budget) = real_task(name, folder), ARMS[arm]
+    task, (argument, rank, knows_budget) = real_task(name, folder), ARMS[arm]
     given: dict[str, Any] = {}
     if argument:
-        configs = good_configs(name, folder)
+        configs = ranked_configs(name, folder)[rank : rank + _BAND]
         start = configs[np.random.default_rng([seed, 3]).integers(len(configs))]
         given[argument] = start if argument == "baseline" else [start]
     searcher = CGPSearcher(task.space, "y", task.mode, seed=seed, **given)
@@ -95,7 +96,12 @@ def sections(runs: Mapping[str, Mapping[str, Sequence[Record]]]) -> dict[str, st
         [name, *(number(mean([each["regret"] for each in tasks[name]])) for tasks in runs.values())]
         for name in next(iter(runs.values()))
     ]
-    return {"All tasks": table(header, totals), "Regret by task": table(["task", *runs], by_task)}
+    found = {"All tasks": table(header, totals), "Regret by task": table(["task", *runs], by_task)}
+    if "known" in runs and "unknown" in runs:
+        pairs = (zip(runs["known"][name], runs["unknown"][name], strict=False) for name in runs["known"])
+        differences = [a["regret"] - b["regret"] for some in pairs for a, b in some]
+        found["Regret with the budget known, less that without, seed by seed"] = cell(differences, digits=3)
+    return found
 
 
 def main(argv: Sequence[str] | None = None) -> int:

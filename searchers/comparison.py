@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-_BORROWED = 4  # degrees of freedom, at most, from other configs: their noise may be far from this pair's
+_BORROWED = 2  # degrees of freedom, at most, from other configs: their noise may be far from this one's
 
 
 class Improvement(NamedTuple):
@@ -32,23 +32,24 @@ class Noise:
     freedom: float = math.inf
 
     @classmethod
-    def of(cls, own: Iterable[Sequence[float]], others: Iterable[Sequence[float]]) -> Noise:
-        """Pooled over the runs of the configs compared, and moderated by those of ``others``."""
-        (squares, freedom), (theirs, more) = _scatter(own), _scatter(others)
+    def of(cls, own: Sequence[float], others: Iterable[Sequence[float]]) -> Noise:
+        """From a config's ``own`` runs, moderated by those of ``others``."""
+        (squares, freedom), (theirs, more) = _scatter([own]), _scatter(others)
         borrowed = min(more, _BORROWED)
         squares, freedom = squares + borrowed * theirs / max(more, 1), freedom + borrowed
         return cls(math.sqrt(squares / freedom), freedom) if squares > 0 else cls(math.inf)
 
-    def radius(self, counts: Iterable[int], tail: float) -> float:
-        """What the error of a mean of so many runs, or of a difference, exceeds with chance ``tail``."""
-        quantile = -float(stdtrit(min(self.freedom, 1e9), tail))
-        return quantile * self.sd * math.sqrt(sum(1 / each for each in counts))
 
+def radius(means: Sequence[tuple[int, Noise]], tail: float) -> float:
+    """What the error of a mean, or of a difference of two, exceeds with chance ``tail``, after Welch.
 
-def improvement(ours: Sequence[float], theirs: Sequence[float], noise: Noise, tail: float) -> Improvement:
-    """Student's interval for the difference of the means. Each end errs with chance ``tail``."""
-    gain, radius = mean(ours) - mean(theirs), noise.radius([len(ours), len(theirs)], tail)
-    return Improvement(gain, gain - radius, gain + radius)
+    Each mean is given by its number of runs and their noise.
+    """
+    errors = [noise.sd / math.sqrt(count) for count, noise in means]
+    if not 0 < (error := math.hypot(*errors)) < math.inf:
+        return error
+    doubt = sum((each / error) ** 4 / noise.freedom for each, (_, noise) in zip(errors, means, strict=True))
+    return -float(stdtrit(1 / max(doubt, 1e-9), tail)) * error
 
 
 def mean(values: Sequence[float]) -> float:

@@ -19,7 +19,7 @@ from cgp_ray.record.problem import Problem
 from cgp_ray.record.target import TARGET, Ending, Target
 from searchers.certifier import Certifier, within_range
 from searchers.claim import LOCAL, MODEL, PROVEN, Claim
-from searchers.comparison import NO_CHANGE, Improvement, Noise, improvement, mean
+from searchers.comparison import NO_CHANGE, Improvement, Noise, mean, radius
 from searchers.evidence.failures import GIVE_UP
 from searchers.evidence.intervals import Series, restart_share
 from searchers.evidence.noise import looks_exact, no_noise_seen
@@ -28,6 +28,9 @@ from searchers.evidence.trials import ABANDONED, RUNNING, Trial
 from searchers.model.pinned import claim_about
 from searchers.optimizer import Optimizer
 from searchers.threads import one_thread
+
+FEWEST_RUNS = 2  # on each side of a comparison, unless the noise is known
+_FEWEST_LEVELS = 6  # a metric with fewer values often ties by chance, so as many repeats must agree
 
 _Numbered = list[tuple[int, Trial | Label]]
 
@@ -95,21 +98,33 @@ class Comparison:
 
     @cached_property
     def is_exact(self) -> bool:
-        """Whether one run tells a config's value: as declared, or as repeats that agree show."""
+        """Whether one run tells a config's value: as declared, or as repeats that agree show.
+
+        Agreement on a floor shows little, so a config above the baseline must be among those repeated.
+        """
         evidence, ours = self._certifier.evidence, self.baseline.values
         if evidence.assumptions.noise is not None or len(set(ours)) != 1:
             return evidence.assumptions.noise == 0
-        better = any(len(each.values) > 1 and each.values[0] > ours[0] for each in self.repeated.values())
-        return len(ours) > 1 and no_noise_seen(evidence) and (better or looks_exact(evidence))
+        if len(ours) < 2 or not no_noise_seen(evidence):
+            return False
+        others = [each.values for each in self.repeated.values() if len(each.values) > 1]
+        agreed, levels = sum(len(each) - 1 for each in (ours, *others)), set(evidence.results[1].tolist())
+        better = any(each[0] > ours[0] for each in others)
+        return (better and max(agreed, len(levels)) >= _FEWEST_LEVELS) or looks_exact(evidence)
 
     def improvement(self, row: int | None) -> Improvement | None:
-        """Of ``row`` over the baseline. ``None`` until both have runs to compare."""
-        if not self.baseline.values or row == self.row or row is None:
-            return NO_CHANGE if self.baseline.values else None
-        values = self.runs(row).values
-        fresh = values if self.is_exact else values[1:]
+        """Of ``row`` over the baseline. ``None`` until both have runs enough to compare."""
+        theirs = self.baseline.values
+        if not theirs or row == self.row or row is None:
+            return NO_CHANGE if theirs else None
+        ours = self.runs(row).values[0 if self.is_exact else 1 :]
+        known = self.is_exact or self._certifier.assumptions.noise is not None
+        if min(len(ours), len(theirs)) < (1 if known else FEWEST_RUNS):
+            return None
         tail = self._delta / max(2, sum(len(each.values) > 1 for each in self.repeated.values()))
-        return improvement(fresh, self.baseline.values, self._noise(row), tail) if fresh else None
+        reach = radius([(len(ours), self._noise(row)), (len(theirs), self._noise(self.row))], tail)
+        gain = mean(ours) - mean(theirs)
+        return Improvement(gain, gain - reach, gain + reach)
 
     def is_better(self, row: int | None) -> bool:
         return (found := self.improvement(row)) is not None and found.low > 0
@@ -158,8 +173,8 @@ class Comparison:
         if self._certifier.footing(basis) == PROVEN:
             return self._proven_interval() if row is None else (-math.inf, math.inf)
         values = self.baseline.values if row is None else self.runs(row).values
-        radius = self._noise(row).radius([len(values)], self._delta / 2)
-        return mean(values) - radius, mean(values) + radius
+        reach = radius([(len(values), self._noise(row))], self._delta / 2)
+        return mean(values) - reach, mean(values) + reach
 
     def allows(self, ending: Ending, target: Target, optimizer: Optimizer) -> bool:
         """Whether a run may end as the leader's claim would have it."""
@@ -178,9 +193,10 @@ class Comparison:
         declared = self._certifier.evidence.assumptions.noise
         if self.is_exact or declared is not None:
             return Noise(declared or 0.0)
-        own = [self.baseline, *([] if row in (None, self.row) else [self.runs(row)])]
-        others = (each.values for key, each in self.repeated.items() if key != row)
-        return Noise.of((each.values for each in own), others)
+        others = (
+            each.values for key, each in [(self.row, self.baseline), *self.repeated.items()] if key != row
+        )
+        return Noise.of((self.baseline if row is None else self.runs(row)).values, others)
 
     def _proven_interval(self) -> tuple[float, float]:
         """Of a baseline outside the space, by the rules of ``Evidence``.

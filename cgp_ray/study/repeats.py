@@ -6,7 +6,7 @@ import math
 from collections import Counter
 
 from cgp_ray.certificate.words import baseline as words
-from cgp_ray.record.comparison import Comparison
+from cgp_ray.record.comparison import FEWEST_RUNS, Comparison
 from cgp_ray.record.log import BASELINE, REPEAT
 from cgp_ray.record.target import Target
 from cgp_ray.study.pace import Pace
@@ -22,6 +22,7 @@ from searchers.threads import one_thread
 
 _LAST, _LAST_WITH_BASELINE, _MOST_LAST = 0.2, 0.3, 24  # the final trials: shares of a budget, and their most
 _FIRST, _EVERY = 10, 6  # before those, one trial in so many may go to the comparison, from so many on
+_CONFIRMING = 4  # runs on each side, since fewer can agree by chance and make a gain look sure
 _FEWEST = 8  # results, before which finding a good config matters more than choosing among them
 _STRAGGLERS = 0.25  # the share of the budget that may still be running when the final comparison begins
 
@@ -96,7 +97,7 @@ def _for_comparison(search: Search, target: Target | None, *, final: bool) -> Re
         runs = comparison.runs(row)
         if not final and runs.running >= len(runs.values):
             return None
-        wanted = max(2, runs.started - 1)
+        wanted = max(FEWEST_RUNS, runs.started - 1)
     if started < wanted and comparison.can_repeat:
         return search.baseline_request()
     return None if row is None else Request(search.evidence.points[row], REPEAT)
@@ -112,7 +113,9 @@ def _challenger(search: Search, comparison: Comparison, *, urgent: bool) -> int 
     row = next((r for r in rows if r != comparison.row and not comparison.runs(r).keeps_failing), None)
     if row is None:
         return None
-    if (found := comparison.improvement(row)) is not None and not found.low <= 0 <= found.high:
+    fewest = min(comparison.runs(row).started - 1, comparison.baseline.started)
+    found = comparison.improvement(row)
+    if found is not None and (found.high < 0 or (found.low > 0 and (fewest >= _CONFIRMING or not urgent))):
         return None
     behind = mean(comparison.runs(row).values) <= mean(comparison.baseline.values)
     return None if behind and (not urgent or no_noise_seen(search.evidence)) else row

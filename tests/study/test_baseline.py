@@ -7,9 +7,11 @@ import time
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from ray import tune
 
-from cgp_ray import Certificate, CGPSearcher
+from cgp_ray import Certificate, CertificateStopper, CGPSearcher
 from cgp_ray.certificate.verify import verify
 from tests.support.certified import search
 from tests.support.driving import PLANE, cone, drive, make, noisy_cone
@@ -143,6 +145,60 @@ def test_without_a_baseline_there_is_no_improvement():
     certificate = search(PLANE, cone, 3).certificate()
     assert (certificate.improvement, certificate.n_runs) == (None, 1)
     assert math.isinf(certificate.gap)
+
+
+def test_a_metric_with_two_values_is_not_taken_for_exact_when_a_few_repeats_agree():
+    searcher = make(baseline=POOR, points_to_evaluate=[POOR, BEST, BEST])
+    drive(searcher, lambda config: float(config == BEST), 4)
+    assert searcher.certificate().best_config == POOR
+
+
+def test_a_noisy_baseline_is_not_judged_by_the_noise_of_a_steady_config():
+    searcher = make(baseline=POOR)
+    for config, values in [(POOR, [-2, -1, 0]), (BEST, [0.01, -0.01] * 10)]:
+        for value in values:
+            searcher.add_evaluated_point(config, value)
+    assert searcher.certificate().best_config == POOR
+
+
+GRID = {"x": tune.choice([0.1, 0.3, 0.9]), "y": tune.choice([0.1, 0.6])}
+DECLARED = [{}, {"noise": 0.05, "lipschitz": 1.2}, {"metric_range": (-1, 2)}, {"variant": "adaptive"}]
+
+
+@pytest.mark.filterwarnings("ignore")
+@settings(max_examples=25, derandomize=True, deadline=None)
+@given(
+    space=st.sampled_from([PLANE, NARROW, GRID]),
+    baseline=st.sampled_from([POOR, BEST, OUTSIDE]),
+    declared=st.sampled_from([*DECLARED, {"variant": "trust_region"}, {"rule": "paper", **DECLARED[1]}]),
+    sd=st.sampled_from([0, 0.05]),
+    fails=st.sampled_from([0, 0.4]),
+    workers=st.sampled_from([1, 3, 40]),
+    trials=st.sampled_from([1, 2, 5, 12, 24]),
+    earlier=st.sampled_from([0, 3]),
+)
+def test_any_search_recommends_the_baseline_or_a_config_shown_to_be_better(
+    space, baseline, declared, sd, fails, workers, trials, earlier
+):
+    rng, searcher = np.random.default_rng(trials), make(space, baseline=baseline, **declared)
+
+    def objective(config):
+        return 1 / 0 if rng.random() < fails else cone(config) + sd * rng.standard_normal()
+
+    for _ in range(earlier):
+        searcher.add_evaluated_point(POOR, cone(POOR) + sd * rng.standard_normal())
+    stopper = CertificateStopper(searcher, 0.3)
+    searcher.set_search_properties("score", "max", {}, num_samples=trials)
+    drive(searcher, objective, trials, workers, stopper)
+    certificate = pickle.loads(pickle.dumps(searcher.certificate()))
+    assert not verify(certificate).faults
+    if certificate.improvement is not None:
+        assert (certificate.best_config == baseline) != (certificate.improvement.low > 0)
+    if certificate.best_config is not None:
+        first = certificate.to_dataframe().iloc[0]
+        assert (first["config/x"], first["runs"]) == (certificate.best_config["x"], certificate.n_runs)
+    if certificate.basis == "proven" and certificate.best_config and space is PLANE:
+        assert 1 - cone(certificate.best_config) <= certificate.gap
 
 
 # The end of a budget.

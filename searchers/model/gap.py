@@ -21,7 +21,7 @@ _FEWEST_ABOVE_FLOOR = 8  # configs. A model of a flat floor is sure that there i
 _LATELY = 0.5  # the share of the run whose gain counts as recent
 _WIDTH = 1.5  # beta, in normal quantiles, once the results are many
 _RESULTS_PER_PARAMETER = 20.0  # with this many, the allowance for a poorly fitted kernel is one more quantile
-_NOISE_ERRORS = 1.5  # standard errors of the recommended config: this much of a bound is put down to noise
+_RESULTS_PER_ERROR = 40.0  # for each so many, one standard error's worth of a bound is put down to noise
 _HELD = 2  # checkpoints whose gaps still count
 _LEAST_WORTH = 0.3  # of a result: early forecasts of like configs err alike, and miss the late starters
 
@@ -35,9 +35,9 @@ class ModelGap:
     """The gap is the model's regret bound plus what the search has gained lately.
 
     The bound is taken at more standard deviations while there are few results for each parameter that
-    matters, unless it is due to noise, which the model judges well. A search that is still gaining has not
-    reached the top, whatever the model believes. One small gap may be luck, so those of the last checkpoints
-    count too. Each is a function of the record up to it, so none needs saving.
+    matters, unless it is due to noise, which the model judges better as results come. A search that is still
+    gaining has not reached the top, whatever the model believes. One small gap may be luck, so those of the
+    last checkpoints count too. Each is a function of the record up to it, so none needs saving.
     """
 
     def __init__(self, surrogate: Surrogate) -> None:
@@ -121,10 +121,11 @@ class ModelGap:
             failures = FailureMap.of(evidence, n, model.lost)
             bound = RegretBound(model, failures, delta, np.random.default_rng(n))
             z, rows = float(ndtri(1 - delta / 2)), evidence.observations[0][:n]
-            usual, noise = bound(_WIDTH * z), _NOISE_ERRORS * model.standard_error
+            worth = self._worth(n)
+            usual, noise = bound(_WIDTH * z), model.standard_error * worth / _RESULTS_PER_ERROR
             beyond_noise = 1.0 if model.data.exact else 1 - noise / usual if usual > noise else 0.0
             parameters = math.exp(entropy(model.fit.relevance))
-            beta = z * (_WIDTH + beyond_noise * _RESULTS_PER_PARAMETER * parameters / self._worth(n))
+            beta = z * (_WIDTH + beyond_noise * _RESULTS_PER_PARAMETER * parameters / worth)
             untried = len(np.unique(rows)) < evidence.space.size
             gain = model.gain_since(rows[: round((1 - _LATELY) * n)]) if untried else 0.0
             self._gaps[n] = _Gap(bound(beta) + gain, bound.challenger(beta))

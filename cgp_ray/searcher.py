@@ -19,7 +19,7 @@ from cgp_ray.space.search_space import Config
 from cgp_ray.storage import places
 from cgp_ray.storage.files import Document, PathLike
 from cgp_ray.study import warm_start
-from cgp_ray.study.setup import Setup
+from cgp_ray.study.setup import Goal, Setup
 from cgp_ray.study.study import Pause, Study
 from cgp_ray.tune_internals import Resumed, TuneRun
 
@@ -42,8 +42,8 @@ class CGPSearcher(Searcher):
 
     Args:
         space: the search space, if it is not given to Tune.
-        metric: the result to optimise, if it is not given to Tune.
-        mode: "max" or "min", if it is not given to Tune.
+        metric: the result to optimise, if it is not given to Tune. A list of 2 to 4 gives a front.
+        mode: "max" or "min", if it is not given to Tune. A list, if ``metric`` is one.
         variant: "cgp", "adaptive", "hybrid" or "trust_region"; "auto" picks from the number of parameters
             and what is declared.
         lipschitz: the most that the true metric changes over a unit of distance, where each parameter
@@ -62,6 +62,8 @@ class CGPSearcher(Searcher):
         score: whether a trial's result is its "last" report of the metric, or its "best".
         baseline: the config in use today. It runs first, and stays the recommendation until repeated runs
             show another to be better. It may lie outside the space.
+        outcome_constraints: limits on the true values of reported metrics, such as ``["latency_ms <= 5"]``.
+            With these or several objectives, ``noise`` and ``metric_range`` may be dicts by metric.
 
     Example:
         >>> from ray import tune
@@ -76,13 +78,13 @@ class CGPSearcher(Searcher):
     def __init__(
         self,
         space: Config | None = None,
-        metric: str | None = None,
-        mode: str | None = None,
+        metric: Goal = None,
+        mode: Goal = None,
         *,
         variant: str = "auto",
         lipschitz: Lipschitz = None,
-        noise: float | None = None,
-        metric_range: tuple[float, float] | None = None,
+        noise: float | Mapping[str, float] | None = None,
+        metric_range: tuple[float, float] | Mapping[str, tuple[float, float]] | None = None,
         delta: float = 0.05,
         seed: int | None = None,
         seed_key: str | None = None,
@@ -92,29 +94,29 @@ class CGPSearcher(Searcher):
         rule: str = "balanced",
         score: str = "last",
         baseline: Mapping[Any, Any] | None = None,
+        outcome_constraints: Sequence[str] | None = None,
     ) -> None:
-        self._study = Study(
-            Setup(Settings.checked(locals()), vars(self).pop("_named"), metric, mode, seed),
-            warm_start.from_arguments(points_to_evaluate, evaluated_rewards),
-            space,
-        )
-        super().__init__(metric=metric, mode=mode)
+        setup = Setup(Settings.checked(locals()), vars(self).pop("_named"), metric, mode, seed)
+        points = warm_start.from_arguments(points_to_evaluate, evaluated_rewards, setup.objectives)
+        self._study = Study(setup, points, space)
+        super().__init__(metric=setup.metric, mode=setup.mode)
         self._run_key: float | None = None
         self._failed_resume: str | None = None
 
     @property
-    def metric(self) -> str | None:  # type: ignore[override]
-        return self._study.setup.metric
+    def metric(self) -> str | list[str] | None:  # type: ignore[override]
+        setup = self._study.setup
+        return setup.objectives if setup.settings.objectives else setup.metric
 
     @property
-    def mode(self) -> str | None:  # type: ignore[override]
-        return self._study.setup.mode
+    def mode(self) -> str | list[str] | None:  # type: ignore[override]
+        setup = self._study.setup
+        further = setup.settings.objectives.values()
+        return [setup.mode, *further] if further and setup.mode else setup.mode
 
     # What Tune calls.
 
-    def set_search_properties(
-        self, metric: str | None, mode: str | None, config: Config, **spec: Any
-    ) -> bool:
+    def set_search_properties(self, metric: Goal, mode: Goal, config: Config, **spec: Any) -> bool:
         """Begin an experiment. Results from earlier ones stay."""
         run = TuneRun.of(self)
         if run:
@@ -142,6 +144,8 @@ class CGPSearcher(Searcher):
             self._resumed(run.resume_without_table(self.restore_from_dir))
             if self._study.run.out_of_trials:
                 return Searcher.FINISHED
+        if run:
+            run.let_reports_lack_metrics(self._study.setup.settings.others)
         answer = self._running().ask(str(trial_id), run.unfinished() if run else None)
         if isinstance(answer, Pause):
             return Searcher.FINISHED if answer is Pause.FOR_GOOD else None
@@ -169,13 +173,17 @@ class CGPSearcher(Searcher):
     def add_evaluated_point(
         self,
         parameters: dict[Any, Any],
-        value: float,
+        value: float | Sequence[float] | Mapping[str, float],
         error: bool = False,
         pruned: bool = False,
         intermediate_values: list[float] | None = None,
     ) -> None:
-        """Record one result of a config. Add all you have of it before the next trial, in any order."""
-        self._study.add([warm_start.from_point(parameters, value, error=error, pruned=pruned)])
+        """Record one result of a config. Add all you have of it before the next trial, in any order.
+
+        With limits or several objectives, ``value`` is a dict by metric, or a list by objective.
+        """
+        names = self._study.setup.objectives
+        self._study.add([warm_start.from_point(parameters, value, names, error=error, pruned=pruned)])
 
     def add_evaluated_trials(
         self,
@@ -191,7 +199,11 @@ class CGPSearcher(Searcher):
             related: whether they are of a like but different objective, such as one on other data.
             defaults: the value that they ran with, for each parameter that they do not name.
         """
-        found = sources.given(trials_or_analysis, metric, mode=self.mode, related=related, defaults=defaults)
+        setup = self._study.setup
+        others = [each for each in setup.settings.others if each != setup.metric]
+        found = sources.given(
+            trials_or_analysis, metric, mode=setup.mode, others=others, related=related, defaults=defaults
+        )
         self._study.add(found)
 
     def certificate(self, basis: str | None = None) -> Certificate:
@@ -261,6 +273,7 @@ class CGPSearcher(Searcher):
         """Tune has restored everything, from files that were saved one by one and may disagree."""
         study = self._running()
         study.run.budget = resumed.budget
+        tune_internals.let_reports_lack_metrics(resumed.controller, study.setup.settings.others)
         study.catch_up(resumed.trials, resumed.config, tune_internals.objects_behind_placeholders())
         resumed.count(study.run.suggested)
         if not study.run.out_of_trials and study.try_again():

@@ -27,7 +27,7 @@ class CertificateStopper(Stopper):
 
     Args:
         searcher: the ``CGPSearcher`` given to Tune as ``search_alg``, or a ``ConcurrencyLimiter`` around it.
-        epsilon: the gap to reach, in the metric's units.
+        epsilon: the gap to reach, in the metric's units. With several objectives, a dict by metric.
         basis: what that gap must rest on: "proven", "estimated", "model" or "local". By default the
             searcher's own. A proven gap within ``epsilon`` always stops the run.
         volume: also stop when the active set is at most this share of the space. That promises nothing
@@ -46,7 +46,7 @@ class CertificateStopper(Stopper):
     def __init__(
         self,
         searcher: Searcher,
-        epsilon: float | None = None,
+        epsilon: float | Mapping[str, float] | None = None,
         *,
         basis: str | None = None,
         volume: float | None = None,

@@ -192,6 +192,9 @@ class TuneRun:
     def resumes(self) -> bool:
         return bool(self._names.get("resume") or self._names.get("resume_config"))
 
+    def let_reports_lack_metrics(self, others: Sequence[str]) -> None:
+        let_reports_lack_metrics(self._names.get("runner"), others)
+
     def free_limiters(self) -> None:
         """Give back the slots of trials that will never end. A limiter full of them never calls us again."""
         _fill_limiters(self._chain, set())
@@ -202,7 +205,7 @@ class Resumed:
 
     def __init__(self, controller: Any, chain: list[Any]) -> None:
         self.trials = [_plain(each) for each in sorted(controller.get_trials(), key=_number_in_experiment)]
-        self._generator = chain[0]
+        self.controller, self._generator = controller, chain[0]
         state = self._generator.get_state()
         self.config = state["experiment"].spec.get("config") or {}  # which Tune goes on merging into trials
         if tuner := _locals_of("ray.tune.impl.tuner_internal", "_fit_resume").get("self"):
@@ -222,6 +225,16 @@ class Resumed:
     def reopen(self) -> None:
         """Have Tune ask for trials again, though the searcher had finished."""
         self._generator.set_state({**self._generator.get_state(), "finished": False})
+
+
+def let_reports_lack_metrics(controller: Any, others: Sequence[str]) -> None:
+    """Tune ends the experiment at a report that lacks an objective. With ``others``, the searcher checks.
+
+    Tune saves the controller's attributes, so the check is replaced in its class.
+    """
+    if others and "_validate_result_metrics" in vars(kind := type(controller)) and not hasattr(kind, "_lax"):
+        members = {"_validate_result_metrics": lambda *_: None, "_lax": True}
+        controller.__class__ = type(kind.__name__, (kind,), members)
 
 
 def _locals_of(module: str, function: str) -> Mapping[str, Any]:

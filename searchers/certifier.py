@@ -10,6 +10,7 @@ import numpy as np
 
 from searchers.claim import ESTIMATED, LOCAL, MODEL, PROVEN, Claim
 from searchers.evidence.assumptions import Assumptions
+from searchers.evidence.noise import looks_exact
 from searchers.evidence.provenance import PLAIN, Provenance
 from searchers.evidence.trials import Evidence, Forecast, Trial
 from searchers.model.gap import ModelGap
@@ -120,6 +121,16 @@ class Certifier:
         if found or basis != ESTIMATED or not self._suspects:
             return found
         return self._too_steep(working_intervals(self.evidence), self._suspects)
+
+    @property
+    def is_refuted(self) -> bool:
+        """Whether a declaration is contradicted for good."""
+        return self.refutation is not None
+
+    @property
+    def looks_exact(self) -> bool:
+        """Whether the objective is declared free of noise, or its repeats show that."""
+        return looks_exact(self.evidence)
 
     def claim(self, basis: str) -> Claim:
         if basis == MODEL:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from searchers.space import Array
 PROVEN, ESTIMATED, MODEL, LOCAL = "proven", "estimated", "model", "local"
 BASES = (PROVEN, ESTIMATED, MODEL, LOCAL)
 FEW_RESULTS, FLAT, NEARBY = "few_results", "flat", "nearby"
+NONE_WITHIN = "none_within"  # no config is known to be within the limits
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,9 @@ class Claim:
     region: tuple[Array, Array] | None = None
     importance: Array | None = None
     wait: Wait | None = None
+
+    def with_gap(self, gap: float) -> Claim:
+        return replace(self, gap=gap)
 
     def margin(self, points: Array) -> Array:
         """U(x) - ell: a point is in the active set A_t, equation (2), where this is not negative."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from searchers import variants
@@ -9,8 +11,11 @@ from searchers.certifier import Certifier
 from searchers.claim import LOCAL, Claim
 from searchers.evidence.assumptions import Assumptions
 from searchers.evidence.trials import OK
+from searchers.outcomes.certifier import JointCertifier
+from searchers.outcomes.outcome import Outcome
 from searchers.proposals.auto import Auto
 from searchers.proposals.base import Context, State
+from searchers.proposals.constrained import Constrained
 from searchers.proposals.transfer import Transfer
 from searchers.proposals.trust_region.gap import GapAfterLookingAfar
 from searchers.proposals.trust_region.regions import TrustRegions
@@ -29,6 +34,7 @@ class Optimizer:
         rule: one of ``variants.RULES``.
         slope_guess: where the learned slope starts.
         seed: the same seed and the same results in the same order give the same points.
+        outcomes: limited metrics and further objectives. With any, there is one rule for all variants.
 
     Attributes:
         has_regions: whether a ``local`` claim can be made.
@@ -45,19 +51,22 @@ class Optimizer:
         rule: str = "balanced",
         slope_guess: Slope | None = None,
         seed: int | None = None,
+        outcomes: Sequence[Outcome] = (),
     ) -> None:
         self.variant = variants.resolve(variant, rule, space, assumptions)
-        self.has_regions = variants.has_regions(self.variant, space)
-        self.rule_name = rule
-        self.rule = variants.make_rule(self.variant, rule)
-        self.certifier = Certifier(space, assumptions, slope_guess)
+        self.has_regions = variants.has_regions(self.variant, space) and not outcomes
+        self.rule_name = "constrained" if outcomes else rule
+        self.rule = Constrained() if outcomes else variants.make_rule(self.variant, rule)
+        self.joint = JointCertifier(space, assumptions, slope_guess, outcomes) if outcomes else None
+        self.certifier = self.joint or Certifier(space, assumptions, slope_guess)
         if isinstance(self.rule, TrustRegions):
             self.certifier.model_gap = GapAfterLookingAfar(self.certifier.surrogate)
         self.evidence = self.certifier.evidence
         self._transfer = Transfer(self.certifier.surrogate)
         self.rng = np.random.default_rng(seed)
+        declared = all(each.bounds_noise for each in (assumptions, *(each.assumptions for each in outcomes)))
         self.default_basis = variants.default_basis(
-            self.variant, has_slope=assumptions.slope is not None, bounds_noise=assumptions.bounds_noise
+            self.variant, has_slope=assumptions.slope is not None, bounds_noise=declared
         )
         self.aim = self.default_basis
         self.budget: int | None = None
@@ -82,8 +91,11 @@ class Optimizer:
         """End a trial that gave no usable result."""
         self.certifier.finish(trial, outcome)
 
-    def claim(self, basis: str | None = None) -> Claim:
+    def claim(self, basis: str | None = None, weights: Array | None = None) -> Claim:
+        """``weights`` are the proportions of the gaps of several objectives."""
         with one_thread():
+            if self.joint:
+                return self.joint.claim(basis or self.default_basis, weights)
             if basis == LOCAL:
                 return self.certifier.local_claim(self._region())
             return self.certifier.claim(basis or self.default_basis)
@@ -93,6 +105,11 @@ class Optimizer:
             if basis == LOCAL:
                 return self.certifier.local_claim(self._region(), epsilon).gap <= epsilon
             return self.certifier.meets(basis or self.default_basis, epsilon)
+
+    def is_infeasible(self, basis: str) -> bool:
+        """Whether no config is within the limits."""
+        with one_thread():
+            return self.joint is not None and self.joint.is_infeasible(basis)
 
     def state(self) -> State:
         """What later proposals depend on, besides the evidence and the random state."""

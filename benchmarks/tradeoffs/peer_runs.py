@@ -5,6 +5,7 @@ import time
 import warnings
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from benchmarks.harness.store import Record, Store
 from benchmarks.peers.samplers import Trace, suggest_config
@@ -26,7 +27,8 @@ def peer_run(peer: str, name: str, goal: str, seed: int, folder: Path) -> Record
     tradeoff = Tradeoff.of(name, folder, "ranks")
     task, limit, began = tradeoff.task, tradeoff.quantiles.get(goal), time.process_time()
     sampler = getattr(optuna.samplers, PEERS[peer])(seed=seed)
-    study = optuna.create_study(directions=["maximize", "minimize"][: 1 + (goal == FRONT)], sampler=sampler)
+    directions: list[Any] = ["maximize", "minimize"] if goal == FRONT else ["maximize"]
+    study = optuna.create_study(directions=directions, sampler=sampler)
     trace, rng = Trace(), noise_rng(seed)
     for _ in range(CHECKPOINTS[-1]):
         trial = study.ask()

@@ -15,12 +15,14 @@ from cgp_ray.certificate.configs import dataframe
 from cgp_ray.certificate.figures import Figures
 from cgp_ray.certificate.file import FILE_NAME, KIND
 from cgp_ray.certificate.forecast import Forecast, forecast
+from cgp_ray.certificate.front import FrontMember, row_of
 from cgp_ray.certificate.words.card import notebook_card
 from cgp_ray.certificate.words.notes import NOTHING_TO_SEARCH
 from cgp_ray.certificate.words.summary import summary
 from cgp_ray.certificate.workings import Workings
 from cgp_ray.legacy import pickles
 from cgp_ray.record.settings import number
+from cgp_ray.record.target import INFEASIBLE, Tolerance
 from cgp_ray.space.narrowing import narrowed
 from cgp_ray.space.search_space import Config, SearchSpace
 from cgp_ray.storage import files, places
@@ -52,6 +54,12 @@ class Certificate(Figures):
             are 0 while the baseline itself is recommended. ``None`` without a baseline that has a result.
             It comes from a t test on repeated runs, and is not proven on any basis.
         n_runs: how many complete trials it has had.
+        front: the recommended trade-offs, best first by the first objective. Each has a ``config``, its
+            ``estimates`` and ``intervals`` by metric, and ``n_runs``. One objective gives one member. With
+            several, ``best_config``, ``estimate``, ``gap`` and ``epsilon`` are those of the first.
+        gaps: by objective. Every config within the limits is matched by some member of ``front``, to within
+            all of these at once.
+        nearest_miss: while no config is known to be within the limits, the one that comes nearest.
         region: for a local gap, the box that it is about: by parameter name, ``(low, high)`` or a list of
             options. Otherwise ``None``.
         importance: by parameter name, largest first, its share of the metric's variation over the space, as
@@ -67,7 +75,8 @@ class Certificate(Figures):
         epochs_saved: how much further the cut ones would have gone, going by the complete ones.
         unused: how many trials or reports gave no usable result, by cause.
         refuted: whether the results contradict a declaration.
-        reason: why the run ended ("target", "volume", "exhausted", "budget", "time", "failing"), if it has.
+        reason: why the run ended, if it has: "target", "volume", "exhausted", "budget", "time", "failing"
+            or "infeasible".
         epsilon: the stopper's target, in the metric's units even if it was relative.
         notes: whatever else limits the claim.
     """
@@ -80,7 +89,9 @@ class Certificate(Figures):
     def _repr_html_(self) -> str:
         return notebook_card(self, remarks(self))
 
-    def best_result(self, results: ResultGrid | ExperimentAnalysis) -> Result:
+    def best_result(
+        self, results: ResultGrid | ExperimentAnalysis, member: FrontMember | None = None
+    ) -> Result:
         """Ray's ``Result`` for a complete trial of ``best_config``, with its checkpoint.
 
         Of several such trials it is the best. With ``score="best"`` its checkpoint and its metrics are those
@@ -88,10 +99,16 @@ class Certificate(Figures):
 
         Args:
             results: what ``Tuner.fit`` or ``tune.run`` returned.
+            member: one of ``front``, to fetch in place of ``best_config``.
         """
         if self._workings is None or self.best_config is None:
-            raise ValueError("No trial has given a result, so there is no best one.")
-        return best_result(self._workings.record, self._workings.best_row, results)
+            within = " within the limits" if self.nearest_miss else ""
+            raise ValueError(f"No trial has given a result{within}, so there is no best one.")
+        if member is None or member == self.front[0]:
+            return best_result(self._workings.record, self._workings.best_row, results)
+        if member not in self.front:
+            raise ValueError(f"member must be one of this certificate's front, not {member!r:.200}.")
+        return best_result(self._workings.record, row_of(self.front[self.front.index(member)]), results)
 
     def contains(self, config: Mapping[Any, Any]) -> bool:
         """Whether ``config`` is in the active set: in the space, and not ruled out as the best."""
@@ -107,6 +124,8 @@ class Certificate(Figures):
             return False
         if best is not None and np.allclose(point, best, rtol=0, atol=1e-12):
             return True  # its value is at least its own lower bound
+        if any(np.allclose(point, each, rtol=0, atol=1e-12) for each in self._workings.recommended):
+            return True
         return bool(self._workings.claim.margin(point[None, :])[0] >= 0)
 
     @property
@@ -150,11 +169,12 @@ class Certificate(Figures):
         """
         return dataframe(self._workings)
 
-    def forecast(self, epsilon: float | None = None) -> Forecast:
+    def forecast(self, epsilon: float | Mapping[str, float] | None = None) -> Forecast:
         """What holds the gap open, and roughly how many more trials it would take to reach ``epsilon``.
 
         Args:
-            epsilon: by default the stopper's target.
+            epsilon: by default the stopper's target. Of several objectives' targets, the one that is
+                farthest off counts, and the answer is in the first objective's units.
 
         Returns:
             An object with ``cause``, ``trials``, ``seconds`` and ``message``.
@@ -162,6 +182,10 @@ class Certificate(Figures):
         epsilon = self.epsilon if epsilon is None else epsilon
         if epsilon is None:
             raise ValueError("This certificate has no target. Give one: forecast(epsilon=...).")
+        if isinstance(epsilon, Mapping):
+            (wanted := Tolerance.checked(epsilon, None)).check_objectives(list(gaps := self.gaps))
+            known = 0 < self.gap < math.inf
+            epsilon = min(x * (self.gap / gaps[key] if known else 1) for key, x in wanted.epsilons)
         epsilon = number("epsilon", epsilon, "a gap in the metric's units, 0 or more")
         if self.gap <= epsilon:
             return forecast(None, epsilon, self.basis)
@@ -223,5 +247,5 @@ def workings_of(certificate: Certificate) -> Workings | None:
 def remarks(c: Certificate) -> list[str]:
     """The notes, and why the target is not met."""
     open_gap = c.epsilon is not None and c.gap > c.epsilon and c.n_trials > 0
-    open_gap = open_gap and NOTHING_TO_SEARCH not in c.notes
+    open_gap = open_gap and NOTHING_TO_SEARCH not in c.notes and c.reason != INFEASIBLE
     return [*c.notes, *([c.forecast().message] if open_gap else [])]

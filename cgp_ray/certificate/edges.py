@@ -7,6 +7,7 @@ from cgp_ray.space.search_space import SearchSpace
 from cgp_ray.space.widening import SIDES, wider_end
 from searchers.certifier import Certifier
 from searchers.diagnostics.edges import end_near, rise
+from searchers.outcomes.certifier import JointCertifier
 from searchers.threads import one_thread
 
 FEWEST_RESULTS = 12  # before these, the model's view of a parameter is mostly its prior
@@ -16,6 +17,8 @@ def at_bounds(space: SearchSpace, certifier: Certifier, row: int | None, least: 
     """By parameter, the end. ``row`` is the leading config, and ``least`` how clear the rise must be."""
     evidence, found = certifier.evidence, dict[str, str]()
     if row is None or evidence.n_results < min(FEWEST_RESULTS, space.core.size):
+        return found
+    if isinstance(certifier, JointCertifier) and certifier.has_front:  # a front runs to the ends by nature
         return found
     point = evidence.points[row]
     for k, parameter in enumerate(space.parameters):

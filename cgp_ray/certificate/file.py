@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from cgp_ray.certificate.figures import Figures, as_dict
+from cgp_ray.certificate.figures import Figures, as_dict, tradeoffs_of
+from cgp_ray.certificate.front import Tradeoffs
 from cgp_ray.certificate.workings import MODEL_VERSION, Workings
 from cgp_ray.legacy.formats import upgrade_certificate
 from cgp_ray.record.record import MODES, Record
@@ -36,6 +37,7 @@ def to_json(figures: Figures, workings: Workings | None, *, live: bool = False) 
         "region_corners": None if corners is None else [each.tolist() for each in corners],
         "model": workings.model if workings else MODEL_VERSION,
         "notes": list(figures.notes),
+        **(found.to_json(live=live) if (found := tradeoffs_of(figures)) else {}),
     }
     return {"claim": claim, "record": workings and workings.record.to_json(live=live)}
 
@@ -59,7 +61,10 @@ def fields_from_json(data: files.Document) -> dict[str, Any]:
     low, high = claim["interval"]
     region, corners = _region_from_json(claim, record)
     gap = math.inf if claim["gap"] is None else number("gap", claim["gap"], "0 or more")
+    tradeoffs = Tradeoffs.from_json(claim, record) if record and record.problem.settings.others else None
+    model, gaps = whole("model", claim["model"], 1), tuple(tradeoffs.gaps.values()) if tradeoffs else ()
     return dict(
+        _tradeoffs=tradeoffs,
         gap=gap,
         basis=claim["basis"],
         delta=number("delta", claim["delta"], "a probability", 0, 1),
@@ -86,8 +91,7 @@ def fields_from_json(data: files.Document) -> dict[str, Any]:
         reason=claim["reason"],
         epsilon=None if claim["epsilon"] is None else number("epsilon", claim["epsilon"], "0 or more"),
         notes=tuple(claim["notes"]),
-        _workings=record
-        and Workings(record, claim["basis"], gap, row, corners, model=whole("model", claim["model"], 1)),
+        _workings=record and Workings(record, claim["basis"], gap, row, corners, model=model, gaps=gaps),
     )
 
 

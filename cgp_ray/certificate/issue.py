@@ -9,8 +9,10 @@ import numpy as np
 
 from cgp_ray.certificate.certificate import Certificate
 from cgp_ray.certificate.edges import FEWEST_RESULTS, at_bounds
+from cgp_ray.certificate.front import Tradeoffs
 from cgp_ray.certificate.words import baseline, notes, trials
 from cgp_ray.certificate.words.model import no_gap_yet
+from cgp_ray.certificate.words.tradeoffs import refutation, remarks
 from cgp_ray.certificate.workings import Workings
 from cgp_ray.record.record import Problem, Record
 from cgp_ray.space.narrowing import region_ranges
@@ -18,8 +20,8 @@ from searchers.certifier import Certifier
 from searchers.claim import ESTIMATED, MODEL, PROVEN, Claim
 from searchers.diagnostics.forecast import blocking_failure
 from searchers.evidence.failures import FailureMap
-from searchers.evidence.noise import looks_exact
 from searchers.evidence.trials import ABANDONED, CUT_OFF, OK, OUTSIDE
+from searchers.outcomes.outcome import FrontClaim
 from searchers.threads import one_thread
 
 _FLAT = 24  # equal results, past which a flat start is worth a remark
@@ -30,7 +32,8 @@ def certify(record: Record, certifier: Certifier, claim: Claim) -> Certificate:
 
     ``claim`` is about the leading config. A baseline keeps its place until that is shown to be better.
     """
-    problem, evidence, comparison = record.problem, certifier.evidence, record.comparison(certifier)
+    problem, evidence = record.problem, certifier.evidence
+    comparison = record.comparison(certifier, claim.basis)
     row, outcomes, said = claim.row, _outcomes(record, certifier), list[str]()
     if comparison:
         said = baseline.notes(comparison, problem, row)
@@ -39,6 +42,8 @@ def certify(record: Record, certifier: Certifier, claim: Claim) -> Certificate:
     low, high = sorted(float(problem.sign * bound + 0.0) for bound in claim.interval)
     corners = None if claim.region is None else (claim.region[0].copy(), claim.region[1].copy())
     run, saved = record.curves.epochs(record.trials)
+    tradeoffs = Tradeoffs.of(record, claim) if isinstance(claim, FrontClaim) else None
+    gaps = tuple(tradeoffs.gaps.values()) if tradeoffs else ()
     return Certificate(
         gap=float(claim.gap),
         basis=claim.basis,
@@ -61,7 +66,8 @@ def certify(record: Record, certifier: Certifier, claim: Claim) -> Certificate:
         unused={key: n for key, n in outcomes.items() if key != OK and n > 0},
         refuted=certifier.contradiction(certifier.footing(claim.basis)) is not None,
         notes=(*said, *_notes(problem, certifier, claim)),
-        _workings=Workings(record, claim.basis, float(claim.gap), claim.row, corners, claim),
+        _tradeoffs=tradeoffs,
+        _workings=Workings(record, claim.basis, float(claim.gap), claim.row, corners, claim, gaps=gaps),
     )
 
 
@@ -90,15 +96,16 @@ def _notes(problem: Problem, certifier: Certifier, claim: Claim) -> list[str]:
     """What a reader must know besides the figures."""
     evidence, basis, said = certifier.evidence, certifier.footing(claim.basis), []
     if found := certifier.contradiction(basis):
-        said.append(notes.refutation(found, problem, evidence.points))
+        said.append(refutation(problem, certifier, basis))
     elif basis == ESTIMATED:
         said.append(notes.learned(certifier))
-    if basis != PROVEN and evidence.assumptions.noise is None and looks_exact(evidence):
+    if basis != PROVEN and evidence.assumptions.noise is None and certifier.looks_exact:
         said.append(notes.taken_as_exact(evidence))
     if math.isinf(claim.gap) and evidence.n_results >= _FLAT and evidence.extremes[0] == evidence.extremes[1]:
         said.append(notes.all_equal(evidence.n_results))
     elif claim.wait is not None:
         said.append(no_gap_yet(claim.wait))
+    said += remarks(problem, certifier, basis)
     said += trials.notes(evidence, proving=basis == PROVEN)
     said += [] if claim.row is None else notes.best_config_failed(evidence, claim.row)
     if basis != MODEL and claim.region is None and math.isinf(claim.gap):

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from cgp_ray.certificate.certificate import Certificate, workings_of
 from cgp_ray.certificate.edges import at_bounds
+from cgp_ray.certificate.figures import tradeoffs_of
+from cgp_ray.certificate.front import FrontMember, row_of
 from cgp_ray.certificate.issue import certify
 from cgp_ray.certificate.words import trials
 from cgp_ray.certificate.words.summary import UNUSED
@@ -24,7 +26,7 @@ from cgp_ray.space.values import to_json
 from searchers.certifier import Certifier
 from searchers.claim import ESTIMATED, LOCAL, MODEL, PROVEN, Claim
 from searchers.comparison import Improvement
-from searchers.evidence.trials import OUTCOMES, OUTSIDE, Trial
+from searchers.evidence.trials import OUTCOMES, OUTSIDE, OVER_LIMIT, Trial
 from searchers.proofs.envelope import WORK
 from searchers.threads import one_thread
 
@@ -125,20 +127,19 @@ def _edges(
 def _best_case(certifier: Certifier, stored: Workings) -> Claim:
     """The claim from the record, about the stored config if it can be, bounded as finely as needed."""
     basis, row = stored.basis, stored.row
-    claim = claim_of(certifier, basis, stored.corners, row)
+    claim = claim_of(certifier, stored)
     if basis == MODEL or (row != claim.row and basis != LOCAL) or certifier.contradiction(basis):
         return claim
-    comparison = stored.record.comparison(certifier)
+    comparison = stored.record.comparison(certifier, basis)
     gap = comparison.claim(claim).gap if comparison else claim.gap  # which may build on the leader's
     if gap <= stored.gap:
         return claim
     goal = stored.gap + _allowance(stored.basis, stored.gap, claim.estimate) / 2
     goal -= gap - claim.gap if math.isfinite(gap) else 0.0
     if basis == LOCAL:
-        finer = certifier.local_claim(stored.corners, goal)
-    else:
-        finer = certifier.bounds(basis).claim(basis, row=row, target=goal, work=20 * WORK)
-    return finer if finer.gap < claim.gap else claim
+        return min(claim, certifier.local_claim(stored.corners, goal), key=lambda each: each.gap)
+    finer = certifier.bounds(basis).claim(basis, row=row, target=goal, work=20 * WORK)
+    return claim.with_gap(finer.gap) if row is not None and finer.gap < claim.gap else claim
 
 
 def _allowance(basis: str, gap: float, estimate: float | None) -> float:
@@ -168,6 +169,43 @@ def _figures(stored: Certificate, fresh: Certificate) -> Iterator[str]:
         yield differs("estimate")
     if stored.interval[0] - allowed > fresh.interval[0] or stored.interval[1] + allowed < fresh.interval[1]:
         yield differs("interval")
+    yield from _tradeoffs(stored, fresh)
+
+
+def _tradeoffs(stored: Certificate, fresh: Certificate) -> Iterator[str]:
+    ours, theirs = tradeoffs_of(stored), tradeoffs_of(fresh)
+    if ours is None or theirs is None:
+        return
+    share = TOLERANCE[stored.basis]
+    if ours.constraints != theirs.constraints:
+        yield f"outcome_constraints is {ours.constraints}, but the record has {theirs.constraints}."
+    if ours.infeasible and not theirs.infeasible:
+        yield "It says that no config is within the limits, but the record does not show that."
+    too_small = any(ours.gaps[key] * (1 + share) < gap for key, gap in list(theirs.gaps.items())[1:])
+    if too_small or ours.gaps[str(fresh.metric)] != stored.gap:
+        yield _differs(stored, fresh, "gaps")
+    for key, a, b in (
+        ("front", ours.front, theirs.front),
+        ("nearest_miss", [ours.nearest_miss], [theirs.nearest_miss]),
+    ):
+        if len(a) != len(b) or not all(map(partial(_same_member, share, theirs.gaps), a, b)):
+            yield _differs(stored, fresh, key)
+
+
+def _same_member(
+    share: float, gaps: Mapping[str, float], a: FrontMember | None, b: FrontMember | None
+) -> bool:
+    if a is None or b is None:
+        return a is b
+    if (row_of(a), a.n_runs, set(a.estimates)) != (row_of(b), b.n_runs, set(b.estimates)):
+        return False
+    for key, value in b.estimates.items():
+        (low, high), (least, most) = a.intervals[key], b.intervals[key]
+        size = next((each for each in (gaps.get(key, 0.0), most - least) if 0 < each < math.inf), 0.0)
+        allowed = share * size + _ROUNDING * abs(value)
+        if abs(a.estimates[key] - value) > allowed or low - allowed > least or high + allowed < most:
+            return False
+    return _alike(to_json(a.config), to_json(b.config))
 
 
 def _differs(stored: Certificate, fresh: Certificate, key: str) -> str:
@@ -220,6 +258,7 @@ def _unlike_the_log(record: Record) -> Iterator[str]:
     """The claim is about the record's metric, settings and space, and the labels about the log's."""
     problem, now = record.problem, record.log.present
     stated = {"metric": problem.metric} | {key: getattr(problem.settings, key) for key in OF_A_RESULT}
+    stated["metrics"] = problem.settings.others
     for key in (key for key, each in stated.items() if each != getattr(now, key)):
         yield f"{key} is {stated[key]!r}, but the log's last experiment has {getattr(now, key)!r}."
     constants = fingerprints.of_space(problem.space, now.constants, {})
@@ -252,6 +291,11 @@ def _overstated_labels(record: Record, basis: str, earlier_model: bool) -> Itera
             why = f"is one of those that {trials.described(cause)}"
         else:
             why = "was rounded more" if fresh.provenance.precision > stored.provenance.precision else None
+        if not why and (
+            stored.provenance.others != fresh.provenance.others
+            or OVER_LIMIT in {stored.outcome} ^ {fresh.outcome}
+        ):
+            why = "has results for the other metrics that do not follow from its reports"
         found += [f"Trial {number} {why}."] if why else []
     yield from found[:_MOST_TRIALS]
     if len(found) > _MOST_TRIALS:
@@ -264,6 +308,8 @@ def _reason(stored: Certificate, fresh: Certificate) -> Iterator[str]:
         yield f"reason is 'target', but the gap {stored.gap:.6g} is above epsilon, {stored.epsilon:g}."
     elif reason == target.TARGET and math.isinf(fresh.gap):
         yield "reason is 'target', but the record supports no gap at all."
+    elif reason == target.INFEASIBLE and not ((found := tradeoffs_of(fresh)) and found.infeasible):
+        yield "reason is 'infeasible', but the record does not rule out a config within the limits."
     elif reason == target.FAILING and workings and any(map(_is_own_result, workings.record.trials)):
         yield f"reason is 'failing', but {fresh.n_results} trials gave a usable result."
     elif reason == target.EXHAUSTED:
@@ -271,7 +317,7 @@ def _reason(stored: Certificate, fresh: Certificate) -> Iterator[str]:
         size = record.problem.space.core.size if record else math.inf
         if record is None or len(record.points) < size:
             yield "reason is 'exhausted', but the space has configs that were never tried."
-        elif size > 1 and record.problem.settings.noise and fresh.n_results:
+        elif size > 1 and record.problem.settings.noise and fresh.best_config is not None:
             yield "reason is 'exhausted', but results have noise, so more trials would still tell more."
 
 

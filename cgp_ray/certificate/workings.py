@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from cgp_ray.record.comparison import Comparison
 from cgp_ray.record.record import Record
 from searchers.certifier import Certifier
@@ -13,7 +15,9 @@ from searchers.claim import LOCAL, MODEL, Claim
 from searchers.diagnostics.forecast import Outlook, outlook
 from searchers.diagnostics.hull import Hull, envelope_hull, searched_hull
 from searchers.diagnostics.volume import Volume, active_volume
-from searchers.space import Region
+from searchers.outcomes.certifier import JointCertifier
+from searchers.outcomes.outcome import FrontClaim
+from searchers.space import Array, Region
 from searchers.threads import one_thread
 
 MODEL_VERSION = 4  # raise it with any change to what the model claims from a given record
@@ -27,6 +31,7 @@ class Workings:
         corners: of the region of a local claim.
         live: the claim as the search made it, which saves working it out again.
         model: the version of the model in the release that made it.
+        gaps: by objective, where there are several.
     """
 
     record: Record
@@ -36,6 +41,7 @@ class Workings:
     corners: Region | None
     live: Claim | None = None
     model: int = MODEL_VERSION
+    gaps: tuple[float, ...] = ()
 
     @cached_property
     def certifier(self) -> Certifier:
@@ -46,17 +52,23 @@ class Workings:
     def claim(self) -> Claim:
         if self.live:
             return self.live
-        leading = claim_of(self.certifier, self.basis, self.corners, self.row)
+        leading = claim_of(self.certifier, self)
         return self.comparison.claim(leading) if self.comparison else leading
 
     @cached_property
     def comparison(self) -> Comparison | None:
-        return self.record.comparison(self.certifier) if self.record.problem.baseline else None
+        return self.record.comparison(self.certifier, self.basis) if self.record.problem.baseline else None
 
     @property
     def best_row(self) -> int | None:
         """``row``, unless a baseline outside the space is recommended. ``row`` is then the best inside it."""
         return self.comparison.choice(self.row) if self.comparison else self.row
+
+    @property
+    def recommended(self) -> Array:
+        """The points of the front."""
+        members = self.claim.front if isinstance(self.claim, FrontClaim) else ()
+        return self.record.points[[each.row for each in members if each.row is not None]]
 
     @cached_property
     def volume(self) -> Volume:
@@ -69,7 +81,7 @@ class Workings:
         if self.basis == LOCAL or claim.row is None or claim.ceiling is None or claim.level == -math.inf:
             return Hull.whole(space)
         with one_thread():
-            if self.basis == MODEL:
+            if self.basis == MODEL or (isinstance(claim, FrontClaim) and len(points) >= space.size):
                 return searched_hull(space, claim, points)
             envelope = self.certifier.bounds(self.basis).envelope
             return envelope_hull(envelope, claim.level, points[[claim.row]])
@@ -80,11 +92,16 @@ class Workings:
             return outlook(self.certifier, replace(self.claim, gap=self.gap))
 
 
-def claim_of(certifier: Certifier, basis: str, corners: Region | None, row: int | None = None) -> Claim:
-    """The claim on any basis. Only a local one has ``corners``; an envelope can speak of any ``row``."""
+def claim_of(certifier: Certifier, stored: Workings) -> Claim:
+    """The claim on the stored basis. An envelope can speak of any row, and gaps have any proportions."""
+    basis, row = stored.basis, stored.row
     with one_thread():
+        if isinstance(certifier, JointCertifier):
+            weights = np.array(stored.gaps) if stored.gaps and max(stored.gaps) < math.inf else None
+            pinned = basis != MODEL and row is not None and certifier.may_recommend(basis)[row]
+            return certifier.claim(basis, weights, row if pinned else None)
         if basis == LOCAL:
-            return certifier.local_claim(corners)
+            return certifier.local_claim(stored.corners)
         if (
             basis == MODEL
             or row is None

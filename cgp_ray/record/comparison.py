@@ -22,11 +22,14 @@ from searchers.claim import LOCAL, MODEL, PROVEN, Claim
 from searchers.comparison import NO_CHANGE, Improvement, Noise, mean, radius
 from searchers.evidence.failures import GIVE_UP
 from searchers.evidence.intervals import Series, restart_share
-from searchers.evidence.noise import looks_exact, no_noise_seen
+from searchers.evidence.noise import no_noise_seen
 from searchers.evidence.provenance import GIVEN, OWN
 from searchers.evidence.trials import ABANDONED, RUNNING, Trial
 from searchers.model.pinned import claim_about
 from searchers.optimizer import Optimizer
+from searchers.outcomes.certifier import JointCertifier
+from searchers.outcomes.outcome import Estimate, FrontClaim, Member
+from searchers.space import Array
 from searchers.threads import one_thread
 
 FEWEST_RUNS = 2  # on each side of a comparison, unless the noise is known
@@ -72,10 +75,16 @@ class Comparison:
     """
 
     def __init__(
-        self, problem: Problem, log: Log, certifier: Certifier, labels: Callable[[], Sequence[Label]]
+        self,
+        problem: Problem,
+        log: Log,
+        certifier: Certifier,
+        labels: Callable[[], Sequence[Label]],
+        basis: str,
     ) -> None:
         baseline, evidence = problem.baseline, certifier.evidence
         assert baseline is not None
+        self._basis, self._joint = basis, certifier if isinstance(certifier, JointCertifier) else None
         self._certifier, self._delta, self.can_run = certifier, problem.settings.delta, baseline.can_run
         self.row = None if baseline.point is None else evidence.find(baseline.point)
         by_row: defaultdict[int | None, _Numbered] = defaultdict(list)
@@ -110,13 +119,23 @@ class Comparison:
         others = [each.values for each in self.repeated.values() if len(each.values) > 1]
         agreed, levels = sum(len(each) - 1 for each in (ours, *others)), set(evidence.results[1].tolist())
         better = any(each[0] > ours[0] for each in others)
-        return (better and max(agreed, len(levels)) >= _FEWEST_LEVELS) or looks_exact(evidence)
+        return (better and max(agreed, len(levels)) >= _FEWEST_LEVELS) or self._certifier.looks_exact
+
+    @cached_property
+    def holds_its_place(self) -> bool:
+        """Whether it is recommended until beaten: it has a result, and is known to be within any limits."""
+        if not self.baseline.values or self._joint is None:
+            return bool(self.baseline.values)
+        if self._joint.has_front or self.row is not None:
+            return not self._joint.has_front and self._is_allowed(self.row)
+        limits = zip(self._others, self._joint.outcomes, strict=True)
+        return all(found is not None and found.low >= each.least for found, each in limits)
 
     def improvement(self, row: int | None) -> Improvement | None:
         """Of ``row`` over the baseline. ``None`` until both have runs enough to compare."""
         theirs = self.baseline.values
         if not theirs or row == self.row or row is None:
-            return NO_CHANGE if theirs else None
+            return NO_CHANGE if self.holds_its_place or (theirs and row is not None) else None
         ours = self.runs(row).values[0 if self.is_exact else 1 :]
         known = self.is_exact or self._certifier.assumptions.noise is not None
         if min(len(ours), len(theirs)) < (1 if known else FEWEST_RUNS):
@@ -131,20 +150,22 @@ class Comparison:
 
     def choice(self, leader: int | None) -> int | None:
         """The ``leader`` if it is shown to be better, else the surest that is, else the baseline."""
-        if not self.baseline.values or self.is_better(leader):
+        if not self.holds_its_place or self.is_better(leader):
             return leader
-        shown = [row for row in self.repeated if self.is_better(row)]
+        shown = [row for row in self.repeated if self.is_better(row) and self._is_allowed(row)]
         return max(shown, key=lambda row: (self.improvement(row) or NO_CHANGE).low, default=self.row)
 
     def keeps_baseline(self, leader: int | None) -> bool:
-        return bool(self.baseline.values) and self.choice(leader) == self.row
+        return self.holds_its_place and self.choice(leader) == self.row
 
     def claim(self, leading: Claim) -> Claim:
         """The claim about the choice. For a baseline outside the space, ``row`` stays the leader's."""
         row, basis, certifier = self.choice(leading.row), leading.basis, self._certifier
-        if row == leading.row and (row is not None or not self.baseline.values):
+        if row == leading.row and (row is not None or not self.holds_its_place):
             return leading
         values = self.baseline.values if row is None else self.runs(row).values
+        if self._joint is not None:
+            return self._within_limits(self._joint, leading, row)
         if certifier.contradiction(certifier.footing(basis)):
             return Claim(
                 basis, row=leading.row if row is None else row, estimate=mean(values), region=leading.region
@@ -181,6 +202,9 @@ class Comparison:
         if not self.baseline.values:
             return not self.can_repeat
         leading = optimizer.claim(ending.basis)
+        if not self.holds_its_place and leading.row is not None:  # the gain is still to be told
+            cannot = self.runs(leading.row).keeps_failing or not self.can_repeat
+            return cannot or self.improvement(leading.row) is not None
         claim = self.claim(leading)
         return ending.reason != TARGET or claim is leading or claim.gap <= (target.tolerance.of(claim) or 0.0)
 
@@ -188,6 +212,49 @@ class Comparison:
     def can_repeat(self) -> bool:
         """Whether another run of the baseline is likely to give a result."""
         return self.can_run and not self.baseline.keeps_failing
+
+    def _is_allowed(self, row: int | None) -> bool:
+        return self._joint is None or (row is not None and bool(self._may_recommend[row]))
+
+    @cached_property
+    def _may_recommend(self) -> Array:
+        assert self._joint is not None
+        return self._joint.may_recommend(self._basis)
+
+    @cached_property
+    def _others(self) -> list[Estimate | None]:
+        """Of a baseline outside the space, by outcome. Only an exact one is proved within a limit."""
+        assert self._joint is not None
+        found: list[Estimate | None] = []
+        for outcome in self._joint.outcomes:
+            own = [
+                o for _, each in self._trials for o in each.provenance.others if o.metric == outcome.metric
+            ]
+            values = [outcome.sign * each.value for each in own if each.value is not None]
+            declared, agree = outcome.assumptions.noise, len(set(values)) == 1
+            if self._basis == PROVEN:
+                sure = declared == 0 and agree and not all(each.unconfirmed for each in own)
+                reach = 0.0 if sure else math.inf
+            elif declared is None and agree and len(values) > 1:
+                reach = 0.0
+            else:
+                noise = Noise.of(values, []) if declared is None else Noise(declared)
+                reach = radius([(len(values), noise)], self._delta / 2) if values else math.inf
+            middle = mean(values) if values else None
+            found.append(None if middle is None else Estimate(middle - reach, middle, middle + reach))
+        return found
+
+    def _within_limits(self, joint: JointCertifier, leading: Claim, row: int | None) -> Claim:
+        """As ``claim``, for a choice other than the leader."""
+        assert isinstance(leading, FrontClaim)
+        if row is not None:
+            with one_thread():
+                return joint.claim(leading.basis, row=row)
+        values, (low, high) = self.baseline.values, self.own_interval(None, leading.basis)
+        own = Estimate(low, min(max(mean(values), low), high), high)
+        claim = replace(leading, front=(Member(None, (own, *self._others), len(values)),), nearest=None)
+        claim = replace(claim, estimate=own.value, interval=(low, high))
+        return claim.with_gap(max(leading.gap + (leading.interval[1] - low), 0.0))
 
     def _noise(self, row: int | None) -> Noise:
         declared = self._certifier.evidence.assumptions.noise

@@ -22,13 +22,14 @@ from cgp_ray.record import objective
 from cgp_ray.record.distances import Distances
 from cgp_ray.record.lengths import LENGTH, Length, Lengths
 from cgp_ray.record.log import IMPORTED, LIVE, WITHOUT_RESULT, Entry, Log
+from cgp_ray.record.others import others_of
 from cgp_ray.record.problem import Problem
 from cgp_ray.record.reports import ITERATION
 from cgp_ray.record.results import Result, result_of
 from cgp_ray.record.staleness import CONTRADICTED, Batch, Staleness, Verdict
 from cgp_ray.space.values import from_json
-from searchers.evidence.provenance import GIVEN, OWN, RERUN, Provenance
-from searchers.evidence.trials import CHANGED, CUT_OFF, OK, OUTSIDE, RUNNING
+from searchers.evidence.provenance import GIVEN, OWN, RERUN, Other, Provenance
+from searchers.evidence.trials import CHANGED, CUT_OFF, OK, OUTSIDE, OVER_LIMIT, RUNNING
 from searchers.space import Array
 
 # Further reasons for a result to be unconfirmed. ``RERUN`` is one too.
@@ -163,12 +164,18 @@ class Labels:
         else:
             length = self._lengths.judge(entry, self._full_length(entry))
             result = Result(length.outcome) if length.outcome else self._results[number]
+        others: list[Other] = []
+        if settings.others:
+            outcome, others = others_of(entry, then, self._problem, result)
+            if outcome == OVER_LIMIT:
+                result, length = Result(outcome), Length()
         (self._provisional.add if length.provisional else self._provisional.discard)(number)
 
         foreign, known = self._objectives[entry.experiment]
         changed = length.changed or (result.outcome == CUT_OFF and self._lengths.is_stale(entry) and LENGTH)
         unconfirmed = length.unconfirmed or result.unconfirmed or (None if known else CONSTANTS)
-        if origin == GIVEN and settings.noise != 0:  # an exact result cannot be a lucky draw
+        exact = settings.noise == 0 and all(settings.noises.get(each) == 0 for each in settings.others)
+        if origin == GIVEN and not exact:  # an exact result cannot be a lucky draw
             split = self._is_split((then.name, entry.row))
             unconfirmed = unconfirmed or (RERUN if entry.rerun or then.resumed else SPLIT if split else None)
         if foreign:
@@ -177,14 +184,17 @@ class Labels:
             foreign, unconfirmed = objective.since([changed]), OTHER_LENGTH
         elif self._batches.get(number) in self.staleness.contradicted:  # this follows from values too
             foreign, unconfirmed = CONTRADICTED, STALE
-        elif result.value is None:
+        others = [each._replace(unconfirmed=each.unconfirmed or unconfirmed) for each in others]
+        if result.value is None and not foreign:
             unconfirmed = None
         source = self._sources[entry.experiment] if foreign else None
         precision = 0.0 if result.value is None else reports.precision
         label = Label(
             result.outcome,
             None if result.value is None else self._problem.sign * result.value,
-            Provenance(origin, reports.reached(ITERATION), precision, foreign, unconfirmed, source),
+            Provenance(
+                origin, reports.reached(ITERATION), precision, foreign, unconfirmed, source, tuple(others)
+            ),
         )
         return label if entry.config is None else Label(OUTSIDE, None, Provenance(origin), label)
 

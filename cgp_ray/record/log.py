@@ -59,6 +59,7 @@ class Experiment:
         unit: the clock of a ``CertificateScheduler``, which ``full_length`` may be in.
         resumed: whether an imported one was interrupted and taken up again.
         related: why it is of another objective, where that is known from elsewhere.
+        metrics: the other entries of their reports that are kept: limited metrics and further objectives.
     """
 
     source: str
@@ -75,6 +76,7 @@ class Experiment:
     unit: str | None = None
     resumed: bool = False
     related: str | None = None
+    metrics: tuple[str, ...] = ()
 
     @cached_property
     def limits(self) -> Criteria:
@@ -89,9 +91,16 @@ class Experiment:
     @classmethod
     def from_json(cls, data: Document, at: str) -> Experiment:
         raw = cls(**{each.name: data[each.name] for each in fields(cls) if each.name in data})
+        raw = replace(raw, metrics=tuple(raw.metrics))
         one_of(f"{at}.source", raw.source, SOURCES)
         one_of(f"{at}.score", raw.score or SCORES[0], SCORES)
-        words = [raw.metric, raw.time_attr, *raw.constants.values(), *(raw.extras or {}).values()]
+        words = [
+            raw.metric,
+            *raw.metrics,
+            raw.time_attr,
+            *raw.constants.values(),
+            *(raw.extras or {}).values(),
+        ]
         words += [each or "" for each in (raw.name, raw.seed_key, raw.unit, raw.related)]
         if not all(isinstance(each, str) for each in words):
             raise ValueError(f"{at} must have text for its names and constants")

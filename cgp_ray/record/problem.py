@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from cgp_ray.record.baseline import Baseline
-from cgp_ray.record.settings import Settings
+from cgp_ray.record.constraints import Constraint
+from cgp_ray.record.settings import MODES, Settings
 from cgp_ray.space.search_space import Config, SearchSpace
 from searchers.optimizer import Optimizer
+from searchers.outcomes.outcome import Outcome
 from searchers.space import Array
 
-MODES = ("max", "min")
+__all__ = ["MODES", "Problem"]
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,9 @@ class Problem:
     metric: str
     mode: str
     settings: Settings
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "settings", self.settings.about(self.metric))
 
     @property
     def sign(self) -> float:
@@ -38,9 +44,49 @@ class Problem:
         assert self.baseline is not None
         return self.baseline.shown_config()
 
+    @property
+    def objectives(self) -> dict[str, str]:
+        """The mode of each."""
+        return {self.metric: self.mode} | self.settings.objectives
+
+    @property
+    def constraints(self) -> list[Constraint]:
+        return self.settings.constraints
+
+    @cached_property
+    def outcomes(self) -> list[Outcome]:
+        """The further objectives, then the other limits."""
+        wanted = [(key, 1.0 if mode == "max" else -1.0) for key, mode in self.settings.objectives.items()]
+        least = {(each.metric, each.sign): each.sign * each.bound for each in self.constraints}
+        outcomes = []
+        for key in dict.fromkeys([*wanted, *least]):
+            assumptions = self.of_metric(*key).settings.for_core(self.space, key[1])[0]
+            assumptions = replace(assumptions, delta=self._share_of_delta)
+            outcomes.append(Outcome(*key, assumptions, least.get(key, -math.inf), key in wanted))
+        return outcomes
+
+    def of_metric(self, metric: str, sign: float) -> Problem:
+        """One of the other metrics on its own, with what is declared of it."""
+        noise, ends = self.settings.noises.get(metric), self.settings.ranges.get(metric)
+        return Problem(self.space, metric, MODES[sign < 0], Settings(noise=noise, metric_range=ends))
+
     def optimizer(self, seed: int | None = None) -> Optimizer:
         assumptions, guess = self.settings.for_core(self.space, self.sign)
-        variant, rule = self.settings.variant, self.settings.rule
         return Optimizer(
-            self.space.core, assumptions, variant=variant, rule=rule, slope_guess=guess, seed=seed
+            self.space.core,
+            replace(assumptions, delta=self._share_of_delta),
+            variant=self.settings.variant,
+            rule=self.settings.rule,
+            slope_guess=guess,
+            seed=seed,
+            outcomes=self.outcomes,
         )
+
+    @property
+    def _share_of_delta(self) -> float:
+        """A proof needs the intervals of all the noisy metrics to hold at once."""
+        settings = self.settings
+        if settings.objectives or not settings.bounds_noise:
+            return settings.delta
+        noisy = [settings.noise != 0, *(settings.noises.get(each.metric) != 0 for each in self.constraints)]
+        return settings.delta / max(sum(noisy), 1)

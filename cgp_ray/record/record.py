@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from statistics import fmean
+from typing import Any
 
 import numpy as np
 
@@ -21,13 +22,14 @@ from cgp_ray.space.search_space import Config, SearchSpace
 from cgp_ray.storage import limits
 from cgp_ray.storage.files import Document
 from searchers.certifier import Certifier
-from searchers.evidence.provenance import GIVEN, ORIGINS, PLAIN, Provenance
+from searchers.evidence.provenance import GIVEN, ORIGINS, PLAIN, Other, Provenance
 from searchers.evidence.trials import CUT_OFF, LARGEST_VALUE, OK, OUTCOMES, RUNNING, Forecast, Trial
 from searchers.space import Array
 
 __all__ = ["MODES", "Problem", "Record"]
 
 _RECENT = 50  # trials
+_OTHER_METRICS = "other_metrics"  # "requires" lists the features that a reader must not pass over
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class Record:
         """The config of ``row`` and its number of runs. With no row, those of an outside baseline."""
         if row is not None:
             return self.problem.config_of(self.points[row]), self.n_runs(row)
-        if comparison and comparison.baseline.values:
+        if comparison and comparison.holds_its_place:
             return self.problem.config_of(None), len(comparison.baseline.values)
         return None, 0
 
@@ -74,11 +76,11 @@ class Record:
         times = [each for entry in ended if (each := entry.reports.reached(SECONDS)) and 0 < each < math.inf]
         return fmean(times[-_RECENT:]) if times else None
 
-    def comparison(self, certifier: Certifier) -> Comparison | None:
+    def comparison(self, certifier: Certifier, basis: str) -> Comparison | None:
         """With the baseline, if there is one. ``certifier`` must hold ``trials``."""
         if self.problem.baseline is None:
             return None
-        return Comparison(self.problem, self.log, certifier, lambda: self.labels().of)
+        return Comparison(self.problem, self.log, certifier, lambda: self.labels().of, basis)
 
     def certifier(self) -> Certifier:
         """Everything that follows from ``trials``, worked out afresh."""
@@ -98,7 +100,13 @@ class Record:
                 "value": None if trial.value is None else problem.sign * trial.value,
                 **{key: each for key, each in vars(trial.provenance).items() if each != getattr(PLAIN, key)},
                 **(
-                    {"forecast": [problem.sign * trial.forecast.mean, trial.forecast.sd]}
+                    {
+                        "forecast": [
+                            problem.sign * trial.forecast.mean,
+                            trial.forecast.sd,
+                            *trial.forecast.others,
+                        ]
+                    }
                     if trial.forecast
                     else {}
                 ),
@@ -106,7 +114,7 @@ class Record:
             for trial, entry in zip(self.trials, self.log.trials, strict=True)
         ]
         return {
-            "requires": [],
+            "requires": [_OTHER_METRICS] if problem.settings.others else [],
             "metric": problem.metric,
             "mode": problem.mode,
             "settings": problem.settings.to_json(live=live),
@@ -118,8 +126,8 @@ class Record:
 
     @classmethod
     def from_json(cls, data: Document) -> Record:
-        if data["requires"]:  # a feature that a reader must not pass over, such as a limit on another metric
-            raise ValueError(f"it uses {data['requires']!r:.200}, which this release lacks. Upgrade cgp_ray")
+        if unknown := [each for each in data["requires"] if each != _OTHER_METRICS]:
+            raise ValueError(f"it uses {unknown!r:.200}, which this release lacks. Upgrade cgp_ray")
         one_of("mode", data["mode"], MODES)
         space = SearchSpace.from_json(data["space"])
         problem = Problem(space, str(data["metric"]), data["mode"], Settings.from_json(data["settings"]))
@@ -164,13 +172,22 @@ def _forecast(data: Document, at: str, sign: float) -> Forecast | None:
         return None
     if data["outcome"] != CUT_OFF:
         raise ValueError(f"{at} has a forecast, but was not cut off")
-    mean, sd = data["forecast"]
+    mean, sd, *listed = data["forecast"]
+    others = tuple((str(key), _finite(x, at), number(at, off, "0 or more")) for key, x, off in listed)
     mean = number(f"{at}.forecast[0]", mean, "a finite number", -LARGEST_VALUE, LARGEST_VALUE)
-    return Forecast(sign * mean, number(f"{at}.forecast[1]", sd, "0 or more", 0, LARGEST_VALUE))
+    return Forecast(sign * mean, number(f"{at}.forecast[1]", sd, "0 or more", 0, LARGEST_VALUE), others)
+
+
+def _finite(value: Any, at: str) -> float:
+    return number(f"{at}'s other metrics", value, "finite numbers", -LARGEST_VALUE, LARGEST_VALUE)
 
 
 def _provenance(data: Document, at: str) -> Provenance:
-    origin, length, precision, *words = (data.get(key, each) for key, each in vars(PLAIN).items())
+    origin, length, precision, *words, listed = (data.get(key, each) for key, each in vars(PLAIN).items())
+    others = (
+        Other(str(key), None if x is None else _finite(x, at), why and str(why)) for key, x, why in listed
+    )
+    foreign, unconfirmed, source = (None if each is None else str(each) for each in words)
     one_of(f"{at}.origin", origin, ORIGINS)
     if origin == GIVEN and data["ended"] != data["started"] + 1:
         raise ValueError(f"{at} was given, so it must end as it starts")
@@ -178,7 +195,10 @@ def _provenance(data: Document, at: str) -> Provenance:
         origin,
         None if length is None else number(f"{at}.length", length, "0 or more"),
         number(f"{at}.precision", precision, "a share", 0, 1),
-        *(None if each is None else str(each) for each in words),
+        foreign,
+        unconfirmed,
+        source,
+        tuple(others),
     )
 
 

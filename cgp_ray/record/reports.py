@@ -130,6 +130,8 @@ class Reports:
             if len(known := np.flatnonzero(~np.isnan(column))):
                 fall = np.diff(column[known], append=math.inf).argmin()  # where a clock starts again
                 kept.update(known[[column[known].argmin(), column[known].argmax()]], known[fall : fall + 2])
+        for entries in self.columns.values():
+            kept.update([i for i, each in enumerate(entries) if each is not None][-1:])
         if len(later := finite[_EARLY:]):
             at = np.array(self.column(ITERATION), dtype=float)[later]
             at = at if (np.diff(at) > 0).all() else later

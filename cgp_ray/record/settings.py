@@ -5,25 +5,29 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
-from functools import reduce
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 
 from cgp_ray.record.baseline import Baseline, checked_baseline
+from cgp_ray.record.constraints import Constraint, checked_constraints
 from cgp_ray.space.paths import Config, is_within, look_up
 from cgp_ray.space.search_space import SearchSpace, leaves, name
 from cgp_ray.space.values import from_json, is_number, to_json
 from cgp_ray.storage.files import Document
-from searchers.claim import BASES, LOCAL, PROVEN
+from searchers.claim import BASES, LOCAL, MODEL, PROVEN
 from searchers.evidence.assumptions import Assumptions
 from searchers.slope import Slope
 from searchers.variants import RULES, VARIANTS, default_basis
 
 Lipschitz = float | Mapping[str, Any] | Sequence[float] | None
+MODES = ("max", "min")
 SCORES = ("last", "best")
 OF_A_RESULT = ("full_length", "score", "seed_key")  # the settings that say what a trial's result is
+_BY_METRIC = {"noise": "noises", "metric_range": "ranges"}
+_OF_OTHERS = ("outcome_constraints", "objectives", *_BY_METRIC.values())
 
 
 def number(argument: str, value: Any, wanted: str, low: float = 0.0, high: float = math.inf) -> float:
@@ -51,7 +55,13 @@ def one_of(argument: str, value: Any, allowed: Sequence[str]) -> None:
 
 @dataclass(frozen=True)
 class Settings:
-    """See ``CGPSearcher``. Build one with ``checked``."""
+    """See ``CGPSearcher``. Build one with ``checked``.
+
+    Attributes:
+        objectives: the mode of each objective after the first.
+        noises: ``noise``, where it was given by metric. That itself is then the first objective's.
+        ranges: the same for ``metric_range``.
+    """
 
     variant: str = "auto"
     lipschitz: float | dict[str, float] | list[float] | None = None
@@ -63,10 +73,20 @@ class Settings:
     rule: str = "balanced"
     score: str = "last"
     baseline: Config | None = None
+    outcome_constraints: tuple[str, ...] = ()
+    objectives: dict[str, str] = field(default_factory=dict)
+    noises: dict[str, float] = field(default_factory=dict)
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
 
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> Settings:
         raw = cls(**{each.name: given[each.name] for each in fields(cls) if each.name in given})
+        for key, by_metric in _BY_METRIC.items():
+            if isinstance(getattr(raw, key), Mapping):
+                moved: dict[str, Any] = {key: None, by_metric: getattr(raw, key)}
+                raw = replace(raw, **moved)
+        for mode in raw.objectives.values():
+            one_of("mode", mode, MODES)
         one_of("variant", raw.variant, VARIANTS)
         one_of("rule", raw.rule, RULES)
         one_of("score", raw.score, SCORES)
@@ -76,8 +96,15 @@ class Settings:
             )
         if raw.seed_key is not None and not isinstance(raw.seed_key, str):
             raise TypeError(f"seed_key must be the name of a config entry, not {raw.seed_key!r:.80}.")
-        return replace(
+        settings = replace(
             raw,
+            outcome_constraints=checked_constraints(raw.outcome_constraints),
+            noises={
+                key: number(f"noise[{key!r}]", each, "a number, 0 or more")
+                for key, each in raw.noises.items()
+                if each is not None
+            },
+            ranges={key: found for key, each in raw.ranges.items() if (found := _checked_range(each))},
             lipschitz=_checked_lipschitz(raw.lipschitz),
             noise=None if raw.noise is None else number("noise", raw.noise, "a number, 0 or more, or None"),
             metric_range=_checked_range(raw.metric_range),
@@ -87,13 +114,43 @@ class Settings:
             if isinstance(raw.full_length, str | None)
             else whole("full_length", raw.full_length, 1),
         )
+        _check_others(settings)
+        return settings
+
+    @cached_property
+    def constraints(self) -> list[Constraint]:
+        return [Constraint.parse(each) for each in self.outcome_constraints]
+
+    @cached_property
+    def others(self) -> tuple[str, ...]:
+        """The further objectives, then the limited metrics."""
+        return tuple(dict.fromkeys([*self.objectives, *(each.metric for each in self.constraints)]))
+
+    def with_objectives(self, further: dict[str, str]) -> Settings:
+        return Settings.checked(_as_dict(self) | {"objectives": further})
+
+    def about(self, metric: str) -> Settings:
+        """With ``noise`` and ``metric_range`` those of this first objective."""
+        found: dict[str, Any] = {}
+        for key, by_metric in _BY_METRIC.items():
+            declared = getattr(self, by_metric)
+            if unknown := [each for each in declared if each not in (metric, *self.others)]:
+                raise ValueError(
+                    f"{key} names {unknown[0]!r}, which is neither an objective nor limited. The metrics are "
+                    f"{list(dict.fromkeys([metric, *self.others]))}."
+                )
+            found[key] = declared.get(metric, getattr(self, key))
+            if metric in self.others and found[key] is not None:
+                found[by_metric] = declared | {metric: found[key]}
+        return replace(self, **found)
 
     def over(self, saved: Settings, named: Collection[str]) -> Settings:
         """``saved``, except for the arguments ``named`` here. A guess never becomes a declaration."""
-        given = {key: value for key, value in vars(self).items() if key in named}
+        named = {*named, *(by_metric for key, by_metric in _BY_METRIC.items() if key in named)}
+        given = {key: value for key, value in _as_dict(self).items() if key in named}
         if saved.variant == "adaptive" and given.get("variant", "adaptive") != "adaptive":
             saved = replace(saved, lipschitz=None)
-        return Settings.checked(vars(saved) | given)
+        return Settings.checked(_as_dict(saved) | given)
 
     def length_of(self, *configs: Mapping[Any, Any]) -> float | None:
         """The length of a complete trial, if it is set: a number, or from the first config that has it."""
@@ -117,7 +174,10 @@ class Settings:
 
     @property
     def bounds_noise(self) -> bool:
-        return self.noise is not None or self.metric_range is not None
+        """Whether that of every metric is declared."""
+        declared = {*self.noises, *self.ranges}
+        first = self.noise is not None or self.metric_range is not None or bool(declared - set(self.others))
+        return first and declared >= set(self.others)
 
     @property
     def default_basis(self) -> str:
@@ -145,18 +205,27 @@ class Settings:
     def check_basis(self, basis: str, *, has_regions: bool, stopping: bool) -> None:
         """Refuse a basis on which nothing could be said."""
         one_of("basis", basis, BASES)
+        if self.objectives and basis != MODEL:
+            raise ValueError(
+                f"basis={basis!r} is not available with several objectives: a front has no proof, and rests "
+                "on basis='model'. For a proof, keep one objective, and put limits on the others."
+            )
+        if self.others and basis == LOCAL:
+            raise ValueError("basis='local' is not available with outcome_constraints. Use basis='model'.")
         if basis == LOCAL and not has_regions:
             raise ValueError(
                 "basis='local' is about a trust region. Use CGPSearcher(variant='trust_region')."
             )
         if stopping and basis == PROVEN and not self.bounds_noise:
             raise ValueError(
-                "basis='proven' could never stop the run. Give CGPSearcher noise or metric_range, or use "
+                "basis='proven' could never stop the run. Give CGPSearcher noise or metric_range"
+                f"{', as a dict with the objective and every limited metric' if self.others else ''}, or use "
                 "basis='model'."
             )
 
     def to_json(self, *, live: bool = False) -> Document:
-        return vars(self) | {"baseline": to_json(self.baseline, live=live)}
+        kept = {key: each for key, each in _as_dict(self).items() if each or key not in _OF_OTHERS}
+        return kept | {"baseline": to_json(self.baseline, live=live)}
 
     @classmethod
     def from_json(cls, data: Document) -> Settings:
@@ -185,6 +254,28 @@ class Settings:
             ]
             raise ValueError(f"lipschitz must have one slope for each of {names}, not {slopes!r}.")
         return None if slopes is None else Slope(slopes)
+
+
+def _as_dict(settings: Settings) -> dict[str, Any]:
+    return {each.name: getattr(settings, each.name) for each in fields(settings)}
+
+
+def _check_others(settings: Settings) -> None:
+    what = "several objectives" if settings.objectives else "outcome_constraints"
+    if settings.others and (settings.rule == "paper" or settings.variant == "trust_region"):
+        chosen = "rule='paper'" if settings.rule == "paper" else "variant='trust_region'"
+        raise ValueError(f"{chosen} is not available with {what}. Leave it out.")
+    if settings.objectives and (settings.lipschitz is not None or settings.variant == "adaptive"):
+        raise ValueError(
+            "lipschitz and variant='adaptive' are for proofs, and several objectives have none. "
+            "Leave them out, or keep one objective, and put limits on the others."
+        )
+    for key, by_metric in _BY_METRIC.items():
+        if settings.objectives and getattr(settings, key) is not None and not getattr(settings, by_metric):
+            raise ValueError(f"With several objectives, {key} must be a dict by metric.")
+    for each in settings.constraints:
+        if (ends := settings.ranges.get(each.metric)) and not any(map(each.allows, ends)):
+            raise ValueError(f"No value in metric_range[{each.metric!r}], {ends}, meets '{each}'.")
 
 
 def _checked_lipschitz(value: Any) -> float | dict[str, float] | list[float] | None:

@@ -69,7 +69,7 @@ def append(
     With ``again`` it is known not to be that, so the same iteration means that the trial has started over.
     """
     reports, metric, clock = trial.reports, parse(entry(result, experiment.metric)), experiment.time_attr
-    names = {experiment.metric, ITERATION, SECONDS, ATTEMPT, clock}
+    names = {experiment.metric, ITERATION, SECONDS, ATTEMPT, clock, *experiment.metrics}
     if isinstance(experiment.full_length, str):
         others = {*others, f"config/{experiment.full_length}"}
     found = (
@@ -78,9 +78,12 @@ def append(
     report = {key: at for key, each in found if each is not None and (at := finite(each)) is not None}
     if not 0 <= report.get(ITERATION, 0) < 2**53:
         del report[ITERATION]
+    for key in experiment.metrics:
+        if (value := parse(entry(result, key)).value) is not None:
+            report[key] = value
     if metric.value is not None:
         report[experiment.metric] = metric.value
-    if SECONDS in report and SECONDS not in (experiment.metric, *experiment.limits):
+    if SECONDS in report and SECONDS not in (experiment.metric, *experiment.metrics, *experiment.limits):
         report[SECONDS] = round(report[SECONDS], 3)
     latest = {key: reports.marks.get(key, (None, None))[1] for key in report}
     if not report or (not again and repr(latest) == repr(report)):
@@ -133,7 +136,7 @@ class Recorder:
         if isinstance(result, Mapping):
             then, now, stamp = search.log.experiments[trial.experiment], search.log.present, _stamp(result)
             shown, again = entry(result, now.metric), trial.stamp not in (None, stamp)
-            if again or shown is not latest.metric or ITERATION not in result:
+            if again or shown is not latest.metric or now.metrics or ITERATION not in result:
                 continued = trial.reports.continued and not again  # though its value may be another
                 if append(trial, result, now, {*then.limits, *now.limits}, again):
                     latest.cut, trial.reports.continued = False, continued

@@ -72,6 +72,7 @@ class Repeats:
             return None
         final = left < math.inf and left <= _final_trials(search, run.suggested + left)
         with one_thread():
+            final = final and not search.problem.settings.objectives  # a front has no one choice to make
             request = _for_comparison(search, target, final=final) if search.problem.baseline else None
             return request or (_among_leaders(search) if final else None)
 
@@ -115,6 +116,8 @@ def _challenger(search: Search, comparison: Comparison, *, urgent: bool) -> int 
         return None
     fewest = min(comparison.runs(row).started - 1, comparison.baseline.started)
     found = comparison.improvement(row)
+    if not comparison.holds_its_place:  # no choice hangs on the comparison
+        return row if urgent and found is None else None
     if found is not None and (found.high < 0 or (found.low > 0 and (fewest >= _CONFIRMING or not urgent))):
         return None
     behind = mean(comparison.runs(row).values) <= mean(comparison.baseline.values)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +16,9 @@ from cgp_ray.study.metrics import finite
 from cgp_ray.study.stopping import Targets
 
 BARE_METRIC = "_metric"  # Tune's name for a number that a trainable returns without one
+_MOST_OBJECTIVES = 4
+
+Goal = str | Sequence[str] | None  # a metric or a mode, or one for each objective
 
 
 class Setup:
@@ -35,24 +38,46 @@ class Setup:
         self,
         settings: Settings,
         named: Collection[str],
-        metric: str | None,
-        mode: str | None,
+        metric: Goal,
+        mode: Goal,
         seed: int | None,
     ) -> None:
-        _check_goal(metric, mode)
         self.settings = self.arguments = settings
         self.named = sorted(named)
-        self.metric, self.mode = metric, mode
+        self.metric: str | None = None
+        self.mode: str | None = None
+        self.take_goal(metric, mode)
         self.seed = None if seed is None else whole("seed", seed, 0)
         self.space: SearchSpace | None = None
         self.owns_space = self.tune_has_space = False
         self.functions: dict[str, str] = {}
         self.declared: dict[str, Any] = {}
 
-    def check_goal(self, metric: Any, mode: Any) -> None:
-        _check_goal(metric, mode)
+    @property
+    def objectives(self) -> list[str]:
+        return [self.metric, *self.settings.objectives] if self.metric else []
+
+    def check_goal(self, metric: Goal, mode: Goal) -> None:
+        """Tune ranks trials by one metric, which may be any of the objectives."""
+        metric, mode, further = _checked_goal(metric, mode)
+        if metric in self.settings.objectives and not further:
+            _check_agree(f"The mode of {metric!r}", self.settings.objectives[metric or ""], mode)
+            return
         _check_agree("metric", self.metric, metric)
         _check_agree("mode", self.mode, mode)
+        if further and self.metric and further != self.settings.objectives:
+            raise ValueError(
+                f"The objectives here differ from the searcher's, {self.objectives}. Give them once."
+            )
+
+    def take_goal(self, metric: Goal, mode: Goal) -> None:
+        metric, mode, further = _checked_goal(metric, mode)
+        if further and not self.metric:
+            self.arguments = self.arguments.with_objectives(further)
+            self.settings, self.named = self.settings.with_objectives(further), [*self.named, "objectives"]
+        if metric and not self.metric:
+            self.settings.about(metric)
+        self.metric, self.mode = self.metric or metric, self.mode or mode
 
     def take_spec(self, spec: Mapping[str, Any], targets: Targets) -> None:
         """Note what ends a trial in a new experiment. See ``Study.begin``."""
@@ -95,7 +120,7 @@ class Setup:
         before, settings = before or Experiment(LIVE, problem.metric, extras={}), problem.settings
         own = {key: getattr(settings, key) for key in OF_A_RESULT}
         constants = fingerprints.of_space(problem.space, before.constants, self.functions)
-        return replace(before, constants=constants, **own, **self.declared)
+        return replace(before, constants=constants, metrics=settings.others, **own, **self.declared)
 
     def follow(self, problem: Problem) -> None:
         self.settings, self.metric, self.mode = problem.settings, problem.metric, problem.mode
@@ -125,11 +150,22 @@ def going_on(live: SearchSpace | None, old: SearchSpace) -> SearchSpace:
     return live.take_over(old) if live else old.standalone()
 
 
-def _check_goal(metric: Any, mode: Any) -> None:
-    if metric is not None and not isinstance(metric, str):
-        raise TypeError(f"metric must be the name of one result, not {metric!r:.80}.")
-    if mode is not None:
-        one_of("mode", mode, MODES)
+def _checked_goal(metric: Any, mode: Any) -> tuple[str | None, str | None, dict[str, str]]:
+    """The first objective and its mode, and the modes of the others."""
+    metrics, modes = (list(each) if isinstance(each, (list, tuple)) else [each] for each in (metric, mode))
+    several = len(metrics) != 1 or len(modes) != 1
+    if not all(isinstance(each, str) or (each is None and not several) for each in metrics):
+        raise TypeError(f"metric must be the name of one result, or a list of names, not {metric!r:.80}.")
+    if len(metrics) != len(modes) or (several and None in modes):
+        raise ValueError(
+            f"metric is {metric!r:.200} and mode is {mode!r:.80}. Give one mode for each metric."
+        )
+    if not 1 <= len(set(metrics)) == len(metrics) <= _MOST_OBJECTIVES:
+        raise ValueError(f"metric must list 1 to {_MOST_OBJECTIVES} different names, not {metric!r:.200}.")
+    for each in modes:
+        if each is not None:
+            one_of("mode", each, MODES)
+    return metrics[0], modes[0], dict(zip(metrics[1:], modes[1:], strict=True))
 
 
 def _check_agree(argument: str, ours: str | None, theirs: str | None) -> None:

@@ -6,8 +6,8 @@ import datetime
 import math
 import sys
 import time
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from cgp_ray.record.settings import number, one_of, whole
@@ -25,8 +25,9 @@ _FOLLOW_UPS = 24
 class StoppingRule:
     """Checks one target against one optimiser, at no cost while no trial has ended."""
 
-    def __init__(self, target: Target, optimizer: Optimizer) -> None:
+    def __init__(self, target: Target, optimizer: Optimizer, objectives: Sequence[str] = ()) -> None:
         self.target = target
+        self._objectives = objectives
         self.optimizer = optimizer
         self._ended = 0
         self._ending: Ending | None = None
@@ -56,6 +57,10 @@ class StoppingRule:
 
     def _meets(self, basis: str) -> bool:
         target, optimizer = self.target, self.optimizer
+        if optimizer.joint and optimizer.joint.has_front:
+            epsilons = target.tolerance.of_front(self._objectives, optimizer) if basis == MODEL else None
+            with one_thread():
+                return epsilons is not None and optimizer.joint.meets(basis, epsilons)
         if target.epsilon is not None and optimizer.meets(target.epsilon, basis):
             return True
         if target.relative is None or not optimizer.evidence.n_results:
@@ -159,7 +164,7 @@ class Run:
             "suggested": self.suggested,
             "elapsed": None if self.seconds is None else time.monotonic() - self.began,
             "ending": self.ending and {"reason": self.ending.reason, "basis": self.ending.basis},
-            **asdict(self.tolerance or Tolerance()),
+            **(self.tolerance or Tolerance()).to_json(),
         }
 
     @classmethod
@@ -169,12 +174,8 @@ class Run:
             run.budget = whole("budget", data["budget"], 1)
         if data["elapsed"] is not None:
             run.began -= number("elapsed", data["elapsed"], "a number of seconds")
-        sizes = {
-            key: number(key, data[key], "0 or more")
-            for key in ("epsilon", "relative")
-            if data[key] is not None
-        }
-        run.tolerance = Tolerance(**sizes) if sizes else None
+        if data["epsilon"] is not None or data["relative"] is not None:
+            run.tolerance = Tolerance.checked(data["epsilon"], data["relative"])
         if data["ending"] is not None:
             run.ending = Ending(data["ending"]["reason"], data["ending"]["basis"])
             one_of("the ending's reason", run.ending.reason, REASONS)

@@ -16,7 +16,17 @@ from cgp_ray.certificate.words.trials import other_objective_warning
 from cgp_ray.legacy.formats import upgrade_pickle
 from cgp_ray.record import objective
 from cgp_ray.record.log import IMPORTED, LIVE, Log
-from cgp_ray.record.target import BUDGET, EXHAUSTED, FAILING, TARGET, TIME, Ending, Target, Tolerance
+from cgp_ray.record.target import (
+    BUDGET,
+    EXHAUSTED,
+    FAILING,
+    INFEASIBLE,
+    TARGET,
+    TIME,
+    Ending,
+    Target,
+    Tolerance,
+)
 from cgp_ray.space import fingerprints
 from cgp_ray.space.placeholders import reveal
 from cgp_ray.space.search_space import Config, SearchSpace, is_searchable
@@ -27,15 +37,16 @@ from cgp_ray.study.metrics import Result, entry, meets, parse
 from cgp_ray.study.pruning import Pruner
 from cgp_ray.study.recorder import Recorder, TuneTrial
 from cgp_ray.study.repeats import Repeats
-from cgp_ray.study.setup import Setup, going_on
+from cgp_ray.study.setup import Goal, Setup, going_on
 from cgp_ray.study.state import State
 from cgp_ray.study.stopping import Run, Targets
 from cgp_ray.study.trials import Search
 from cgp_ray.study.warm_start import Given
-from cgp_ray.study.warnings import Warnings
+from cgp_ray.study.warnings import Warnings, never_reported
 from searchers.claim import PROVEN
 from searchers.evidence.provenance import GIVEN
-from searchers.evidence.trials import ABANDONED
+from searchers.evidence.trials import ABANDONED, OVER_LIMIT
+from searchers.outcomes.outcome import FrontClaim
 
 
 class Pause(enum.Enum):
@@ -76,8 +87,8 @@ class Study:
 
     def begin(
         self,
-        metric: str | None,
-        mode: str | None,
+        metric: Goal,
+        mode: Goal,
         config: Config,
         spec: Mapping[str, Any],
         objects: dict[str, Any],
@@ -103,9 +114,10 @@ class Study:
             self.try_again()
         setup.space, setup.tune_has_space = space, has_space
         setup.functions = fingerprints.of_functions(objects)
-        setup.metric, setup.mode = setup.metric or metric, setup.mode or mode
+        setup.take_goal(metric, mode)
         self.run = Run.from_spec(spec)
         self.targets.new_experiment()
+        self._check_target(self.targets.current)
         setup.take_spec(spec, self.targets)
         if not spec.get("resumes"):  # a resume keeps the config that it stored, whatever it is given
             setup.declared["extras"] = self._extras(config or {}, objects)
@@ -125,6 +137,7 @@ class Study:
     def set_target(self, target: Target | None) -> None:
         if target and target.basis is not None:
             self._check_basis(target.basis, stopping=True)
+        self._check_target(target)
         self.targets.take(target)
         if target and not self._has_own_trials:  # otherwise it may be for the next experiment
             self.declare(trials=dict(target.trials))
@@ -146,7 +159,7 @@ class Study:
         if (search := self.search) is not None:
             self._apply(given, search)
             self._drop_outdated_ending()
-            if len(given) > 1 or search.optimizer.certifier.refutation:  # one may be part of a table
+            if len(given) > 1 or search.optimizer.certifier.is_refuted:  # one may be part of a table
                 self._warn.on_results(search, self._basis(search))
             return
         limits.check_trials(len(self._given) + len(given))
@@ -191,6 +204,8 @@ class Study:
         if target and target.drain and (ending := self._checks.ending(search, target)):
             # The results still to come may open the gap again, and an ending cannot be taken back.
             return Pause.FOR_NOW if search.is_waiting else self._finish(ending)
+        if ending := search.infeasible(self._basis(search)):
+            return Pause.FOR_NOW if search.is_waiting else self._finish(ending)
         if search.is_hopeless:
             return Pause.FOR_NOW if search.is_waiting else self._finish(Ending(FAILING, self._basis(search)))
         if limit := search.limit_reached():
@@ -211,7 +226,11 @@ class Study:
             return config
         if search.evidence.running:  # one of them may fail and need another try
             return Pause.FOR_NOW
-        return self._finish(self._ending(EXHAUSTED if search.evidence.n_results else FAILING))
+        return self._finish(
+            self._ending(
+                EXHAUSTED if search.evidence.n_results or search.evidence.outcomes[OVER_LIMIT] else FAILING
+            )
+        )
 
     def stops(self, trial_id: str, result: Result, target: Target) -> bool:
         """Whether ``target`` ends a trial at this report, which Tune has not yet marked done."""
@@ -253,7 +272,7 @@ class Study:
         otherwise: str | None = None,
     ) -> None:
         """Take the end of a trial. For ``otherwise``, see ``Recorder.end_of``."""
-        search = self.ready()
+        search, unknown = self.ready(), None
         given_up = search.knows(trial_id) and search.entry(trial_id).end == ABANDONED
         if self._is_running(trial_id, result, known, news=given_up or not error):
             self._recorder.note(search, trial_id, result, known)
@@ -263,11 +282,14 @@ class Study:
             self._warn.on_end(search, trial_id, result, self._basis(search))
             self._warn.on_relabelled(search)
             self._pruner.learn(search, search.number(trial_id))
+            unknown = never_reported(search, trial_id, result) if search.problem.settings.others else None
         else:
             search.ignored["repeated" if search.knows(trial_id) else "unknown"] += 1
         self._recorder.forget(trial_id)
         self._warn.on_results(search, self._basis(search))
         self._drop_outdated_ending()
+        if unknown:
+            raise ValueError(unknown)
         if self.run.ending:
             self._finish(self.run.ending)
         elif self.run.out_of_trials and not search.evidence.running:
@@ -280,6 +302,8 @@ class Study:
         self._use(target)
         search = self.search
         ending = self._checks.ending(search, target) if search else None
+        if search and not ending and not search.evidence.running:
+            ending = search.infeasible(target.basis or search.optimizer.default_basis)
         if search is None or ending is None or (target.drain and search.evidence.running):
             return False
         self.targets.current = target
@@ -310,11 +334,14 @@ class Study:
             return Certificate(basis=basis, delta=setup.settings.delta, metric=setup.metric, mode=setup.mode)
         # A stopper for the next experiment may exist already.
         tolerance = (ending and self.run.tolerance) or (target.tolerance if target else Tolerance())
-        claim = search.optimizer.claim(basis or (ending.basis if ending else self._basis(search)))
+        epsilons = tolerance.of_front(list(search.problem.objectives), search.optimizer)
+        claim = search.optimizer.claim(basis or (ending.basis if ending else self._basis(search)), epsilons)
         made = certify(search.record(), search.optimizer.certifier, claim)
         claim = workings.claim if (workings := workings_of(made)) else claim  # a baseline may take its place
-        epsilon = tolerance.of(claim)
+        epsilon = tolerance.of(claim) if epsilons is None else float(epsilons[0]) * bool(epsilons.all())
         reason, said = ending.reason if ending else None, made.notes
+        if reason == INFEASIBLE and not (isinstance(claim, FrontClaim) and claim.infeasible):
+            reason = None
         if epsilon is not None and made.gap > epsilon:
             if reason == TARGET:
                 reason, said = None, (*said, notes.STOPPED_ON_ANOTHER_GAP)
@@ -442,6 +469,7 @@ class Study:
 
     def _use(self, target: Target) -> None:
         if not self.targets.in_use:
+            self._check_target(target)
             self.targets.use(target)
             self.declare(trials=dict(target.trials))
 
@@ -450,8 +478,9 @@ class Study:
             self._warn.on_fault(f"The result of {each.source}", each.fault)
 
     def _warn_of_fault(self, result: Result | None) -> None:
-        metric = self.ready().problem.metric
-        self._warn.on_fault(f"A trial's {metric!r}", parse(entry(result, metric)).fault)
+        problem = self.ready().problem
+        for metric in (problem.metric, *problem.settings.others):
+            self._warn.on_fault(f"A trial's {metric!r}", parse(entry(result, metric)).fault)
 
     def _checked_space(self, config: Config, objects: dict[str, Any]) -> SearchSpace:
         space, settings = SearchSpace.from_tune(config, objects), self.setup.settings
@@ -465,6 +494,12 @@ class Study:
     def _basis(self, search: Search) -> str:
         return (self.targets.current and self.targets.current.basis) or search.optimizer.default_basis
 
+    def _check_target(self, target: Target | None) -> None:
+        if target and self.setup.objectives:
+            target.tolerance.check_objectives(self.setup.objectives)
+        if target and target.basis and self.setup.settings.others:
+            self._check_basis(target.basis, stopping=True)
+
     def _check_basis(self, basis: str, *, stopping: bool) -> None:
         settings = self.setup.settings
         regions = self.search.optimizer.has_regions if self.search else settings.variant == "trust_region"
@@ -474,6 +509,8 @@ class Study:
         """The run ends for ``reason``, unless it has also met its target."""
         search = self.ready()
         if self.targets.current and (ending := self._checks.ending(search, self.targets.current)):
+            return ending
+        if ending := search.infeasible(self._basis(search)):
             return ending
         proven = reason == EXHAUSTED and search.optimizer.meets(0.0, PROVEN)
         return Ending(reason, PROVEN if proven else self._basis(search))

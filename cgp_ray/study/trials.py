@@ -14,12 +14,13 @@ from cgp_ray.record.curves import Curves
 from cgp_ray.record.labels import Labels
 from cgp_ray.record.log import BASELINE, IMPORTED, LIVE, SPARED, Entry, Experiment, Log
 from cgp_ray.record.record import Problem, Record
-from cgp_ray.record.target import Ending, Target
+from cgp_ray.record.target import INFEASIBLE, Ending, Target
 from cgp_ray.space.search_space import Config
 from cgp_ray.space.values import from_json
 from cgp_ray.storage import limits
 from cgp_ray.storage.files import Document
 from cgp_ray.study.stopping import StoppingRule
+from searchers.claim import PROVEN
 from searchers.curves.curve import Curve
 from searchers.evidence.provenance import GIVEN, Provenance
 from searchers.evidence.trials import ABANDONED, CUT_OFF, Forecast, Trial
@@ -63,6 +64,7 @@ class Search:
         self._orphans: dict[int, int] = {}  # trials that may never be answered, and the tick to wait until
         self._rules: dict[Target, StoppingRule] = {}
         self._verdict: tuple[object, bool] = None, False  # when a stop was last due, and whether it could be
+        self._infeasible: tuple[object, Ending | None] = None, None
         self._stalled: tuple[int, str] | None = None  # the tick and basis at which there was nothing to ask
         if not log.trials:
             self._read_log()
@@ -244,7 +246,7 @@ class Search:
     def has_values_to_lose(self) -> bool:
         """Whether there is any of this objective, or one of another that ``afresh`` would not keep."""
         return self.evidence.n_observations > 0 or any(
-            (trial.value is not None or trial.forecast)
+            (trial.value is not None or trial.forecast or trial.provenance.others)
             and self.log.experiments[entry.experiment].source != IMPORTED
             for trial, entry in zip(self.evidence.trials, self.log.trials, strict=True)
         )
@@ -275,15 +277,29 @@ class Search:
         if ending is None or self.problem.baseline is None:
             return ending
         if self._verdict[0] != (key := (self.optimizer, self.evidence.clock, target)):
-            self._verdict = key, self.comparison().allows(ending, target, self.optimizer)
+            self._verdict = key, self.comparison(ending.basis).allows(ending, target, self.optimizer)
         return ending if self._verdict[1] else None
 
-    def comparison(self) -> Comparison:
-        return Comparison(self.problem, self.log, self.optimizer.certifier, lambda: self.labels.of)
+    def infeasible(self, basis: str) -> Ending | None:
+        """How the run ends now, if no config is within the limits. Imported results alone need a proof."""
+        if not self.problem.constraints:
+            return None
+        if self._infeasible[0] != (key := (self.optimizer, self.evidence.n_ended, basis)):
+            own = any(
+                each.provenance.origin != GIVEN and each.provenance.others for each in self.evidence.trials
+            )
+            bases = dict.fromkeys([PROVEN, basis] if own else [PROVEN])
+            found = next((each for each in bases if self.optimizer.is_infeasible(each)), None)
+            self._infeasible = key, Ending(INFEASIBLE, found) if found else None
+        return self._infeasible[1]
+
+    def comparison(self, basis: str | None = None) -> Comparison:
+        certifier, basis = self.optimizer.certifier, basis or self.optimizer.aim
+        return Comparison(self.problem, self.log, certifier, lambda: self.labels.of, basis)
 
     def leader_meets(self, target: Target) -> Ending | None:
         if target not in self._rules:
-            self._rules[target] = StoppingRule(target, self.optimizer)
+            self._rules[target] = StoppingRule(target, self.optimizer, list(self.problem.objectives))
         return self._rules[target].check()
 
     def values(self, origin: str | None = None) -> Counter[tuple[bytes, float]]:

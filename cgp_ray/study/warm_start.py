@@ -100,7 +100,7 @@ def not_among(given: Sequence[Given], fingerprints: Sequence[str]) -> list[Given
     return rest
 
 
-def from_arguments(points: Any, rewards: Any) -> list[Given]:
+def from_arguments(points: Any, rewards: Any, objectives: Sequence[str] = ()) -> list[Given]:
     if points is None and rewards is None:
         return []
     if not isinstance(points, (list, tuple)) or not all(isinstance(each, Mapping) for each in points):
@@ -117,18 +117,33 @@ def from_arguments(points: Any, rewards: Any) -> list[Given]:
             f"evaluated_rewards has {len(rewards)} values for {len(points)} points_to_evaluate. "
             "Give one for each, or none."
         )
-    return [_evaluated(*each) for each in zip(sources, map(dict, points), rewards, strict=True)]
+    return [_evaluated(*each, objectives) for each in zip(sources, map(dict, points), rewards, strict=True)]
 
 
-def from_point(parameters: Any, value: Any, *, error: bool, pruned: bool) -> Given:
+def from_point(
+    parameters: Any, value: Any, objectives: Sequence[str] = (), *, error: bool, pruned: bool
+) -> Given:
     if not isinstance(parameters, Mapping):
         raise TypeError(f"parameters must be a config, as a dict, not {parameters!r:.80}.")
     end = "failed" if error else CUT_OFF if pruned else TOLD
-    return _evaluated("the evaluated point", fill(dict(parameters), {}), value if end == TOLD else None, end)
+    return _evaluated(
+        "the evaluated point", fill(dict(parameters), {}), value if end == TOLD else None, objectives, end
+    )
 
 
-def _evaluated(source: str, config: Mapping[Any, Any], value: Any, end: str = TOLD) -> Given:
-    append(trial := Entry(0, end=end), {_POINTS.metric: value}, _POINTS, ())
+def _evaluated(
+    source: str, config: Mapping[Any, Any], value: Any, objectives: Sequence[str], end: str = TOLD
+) -> Given:
+    others: dict[str, Any] = {}
+    if len(objectives) > 1 and isinstance(value, (list, tuple, np.ndarray)):
+        if len(value) != len(objectives):
+            raise ValueError(f"{source} has {len(value)} values. Give one for each of {list(objectives)}.")
+        value = dict(zip(objectives, value, strict=True))
+    if isinstance(value, Mapping) and objectives:
+        others = {name(at): each for at, each in leaves(dict(value))}
+        value = others.pop(objectives[0], None)
+    report = others | {_POINTS.metric: value}
+    append(trial := Entry(0, end=end), report, _POINTS, others)
     return Given(source, config, trial, fault=parse(value).fault)
 
 

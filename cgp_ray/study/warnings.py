@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 
 from cgp_ray.certificate.words import notes, trials
+from cgp_ray.certificate.words.tradeoffs import refutation
 from cgp_ray.record.lengths import UNIT
 from cgp_ray.record.reports import ATTEMPT, steps
 from cgp_ray.record.results import LOST_REPORTS, TRAILING_NAN, has_nan_between
@@ -17,7 +18,7 @@ from cgp_ray.study.metrics import Result, entry
 from cgp_ray.study.trials import Search
 from searchers.claim import PROVEN
 from searchers.evidence.provenance import GIVEN
-from searchers.evidence.trials import CHANGED, CUT_OFF, Trial
+from searchers.evidence.trials import CHANGED, CUT_OFF, OK, Trial
 
 _MOST_LOOKALIKES = 10
 
@@ -92,8 +93,8 @@ class Warnings:
             self.once(notes.UNPROVABLE_WARNING)
 
     def on_results(self, search: Search, basis: str) -> None:
-        if "refuted" not in self._said and (found := search.optimizer.certifier.contradiction(basis)):
-            self.once(notes.refutation(found, search.problem, search.evidence.points), "refuted")
+        if "refuted" not in self._said and search.optimizer.certifier.contradiction(basis):
+            self.once(refutation(search.problem, search.optimizer.certifier, basis), "refuted")
 
     def on_relabelled(self, search: Search) -> None:
         while search.relabelled:
@@ -117,6 +118,26 @@ class Warnings:
                 f"training_iteration {length:g}. full_length counts the reports of a complete trial.",
                 "too short",
             )
+
+
+def never_reported(search: Search, trial_id: str, result: Result | None) -> str | None:
+    """The error for a metric that a complete trial within the limits lacks, like every trial before it."""
+    trial, problem = search.evidence.trials[search.number(trial_id)], search.problem
+    values = {each.metric: each.value for each in trial.provenance.others if each.value is not None}
+    over = any(not each.allows(values[each.metric]) for each in problem.constraints if each.metric in values)
+    if over or not (trial.outcome == OK or (trial.outcome == "missing" and values)):
+        return None
+    for metric in (problem.metric, *problem.settings.others):
+        known = (metric == problem.metric and search.evidence.n_results) or metric in values
+        known = known or entry(result, metric) is not ABSENT
+        if not (known or any(metric in each.reports.marks for each in search.log.trials)):
+            keys = [key for key in result or () if not str(key).startswith("config")]
+            argument = "metric" if metric in problem.objectives else "outcome_constraints"
+            return (
+                f"{argument} names {metric!r}, but a complete trial never reported it. Its last report has "
+                f"{keys!r:.400}. Report it, or correct the name."
+            )
+    return None
 
 
 def _none_gets_there(search: Search) -> bool:

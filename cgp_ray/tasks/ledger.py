@@ -20,7 +20,7 @@ from cgp_ray.study.study import Study
 from cgp_ray.study.trials import Request, Search
 from cgp_ray.tasks.journal import Journal
 from cgp_ray.tasks.pool import Ended, Objective
-from searchers.evidence.trials import OK
+from searchers.evidence.trials import OK, OVER_LIMIT
 
 _SNAPSHOT_S = 30.0
 _SNAPSHOT_SHARE = 0.02  # of the driver's time, at most
@@ -85,7 +85,7 @@ class Ledger:
         report = None if error else {**result, "done": True}
         self.study.complete(ended.trial_id, report, error=error is not None, otherwise=RETURNED)
         trial = self._label(ended.trial_id)
-        if error is None and trial.outcome != OK:
+        if error is None and trial.outcome not in (OK, OVER_LIMIT):
             error = ValueError(
                 f"The objective returned {ended.returned!r:.200}. It must return a finite number, or a dict "
                 f"of a complete trial with one under the metric, which is {problem.metric!r}."

@@ -8,6 +8,7 @@ import time
 from cgp_ray.space.digits import digits
 from cgp_ray.study.study import Study
 from cgp_ray.tasks.pool import Pool
+from searchers.evidence.trials import OVER_LIMIT
 
 _EVERY_S = 5.0
 _QUIET_S = 60.0  # between lines while no trial ends
@@ -52,7 +53,7 @@ class ProgressLog:
             f"{len(pool)} in flight on {pool.slots} slots",
             f"{self._ended / waited:.3g} a second",
         ]
-        if failed := certificate.n_trials - certificate.n_results:
+        if failed := certificate.n_trials - certificate.n_results - certificate.unused.get(OVER_LIMIT, 0):
             parts.append(f"{failed} failed")
         if pool.retries:
             parts.append(f"{pool.retries} retried")

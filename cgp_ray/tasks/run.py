@@ -22,11 +22,13 @@ from cgp_ray.record.target import BUDGET, TARGET, TIME, Target
 from cgp_ray.searcher import study_of
 from cgp_ray.space.search_space import Config
 from cgp_ray.storage.files import PathLike
+from cgp_ray.study.setup import Goal
 from cgp_ray.study.study import Study
 from cgp_ray.tasks.journal import Journal
 from cgp_ray.tasks.ledger import Ledger
 from cgp_ray.tasks.pool import Objective, Pool, checked_needs
 from cgp_ray.tasks.progress import ProgressLog
+from searchers.evidence.trials import OVER_LIMIT
 
 _FILL_S = 0.5  # the longest spent suggesting before finished trials are recorded
 
@@ -35,13 +37,13 @@ def run_tasks(
     objective: Objective,
     searcher: Searcher,
     *,
-    epsilon: float | None = None,
+    epsilon: float | Mapping[str, float] | None = None,
     num_samples: int,
     max_concurrent: int | None = None,
     resources: Mapping[str, float] | None = None,
     space: Config | None = None,
-    metric: str | None = None,
-    mode: str | None = None,
+    metric: Goal = None,
+    mode: Goal = None,
     basis: str | None = None,
     volume: float | None = None,
     drain: bool = False,
@@ -114,6 +116,7 @@ def run_tasks(
                 reason = _loop(ledger, pool, target, limits, again, progress, interrupted)
             certificate = ledger.close(reason)
         fruitless = certificate.n_trials > 0 and certificate.n_results == 0 and reason != TIME
+        fruitless = fruitless and OVER_LIMIT not in certificate.unused
         if fruitless and journal:
             journal.set_aside()
         if reason is None:
@@ -189,7 +192,7 @@ def _deferred_interrupt() -> Iterator[threading.Event]:
         signal.signal(signal.SIGINT, usual)
 
 
-def _set_up(study: Study, space: Any, metric: str | None, mode: str | None, budget: dict[str, Any]) -> None:
+def _set_up(study: Study, space: Any, metric: Goal, mode: Goal, budget: dict[str, Any]) -> None:
     if space is not None and not isinstance(space, dict):
         raise TypeError(f"space must be a dict of Tune domains, not {space!r:.80}.")
     if not space and study.setup.space is None and study.search is None:

@@ -68,6 +68,8 @@ def outlook(certifier: Certifier, claim: Claim) -> Outlook:
         return Outlook(REFUTED, claim.gap, trials, _never)
     if basis == PROVEN and not certifier.assumptions.bounds_noise and claim.gap > 0:
         return Outlook(UNDECLARED, claim.gap, trials, _never)
+    if claim.row is None and claim.wait is not None:
+        return Outlook(TOO_EARLY, claim.gap, trials, wait=claim.wait)
     if claim.row is None:
         return Outlook(FAILURES if trials and not evidence.n_results else TOO_EARLY, claim.gap, trials)
     noisy = not no_noise_seen(evidence)

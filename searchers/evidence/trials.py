@@ -20,8 +20,9 @@ ABANDONED = "abandoned"
 CUT_OFF = "cut_off"
 CHANGED = "changed"  # its config was changed while it ran
 OUTSIDE = "outside"  # it ran a config outside the space, and tells nothing of its row
+OVER_LIMIT = "over_limit"  # it reported a metric over its limit, and no objective
 FAILURES = ("failed", "not_finite", "missing", CUT_OFF)
-OUTCOMES = (RUNNING, OK, ABANDONED, CHANGED, OUTSIDE, *FAILURES)
+OUTCOMES = (RUNNING, OK, ABANDONED, CHANGED, OUTSIDE, OVER_LIMIT, *FAILURES)
 
 # Squares of larger values overflow. Only a diverged run reports one.
 LARGEST_VALUE = 1e150
@@ -35,6 +36,7 @@ class Forecast:
 
     mean: float
     sd: float
+    others: tuple[tuple[str, float, float], ...] = ()  # other metrics, with their means in the user's sign
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,7 @@ class Evidence:
         self.running: dict[int, int] = {}  # the row of each running trial
         self.setbacks: list[tuple[int, int]] = []  # each failure's row, and the observations before it
         self.blowups: list[tuple[int, int]] = []  # those of them whose metric was not finite
+        self.crashes: list[tuple[int, int]] = []  # those of them that raised, or reported no metric
         self.clock = 0
         self.extremes = (math.inf, -math.inf)  # the lowest and the highest result
         self.rounding = 0.0  # the most by which low precision may have moved a result
@@ -224,6 +227,8 @@ class Evidence:
             self.setbacks.append((row, self.n_observations))
             if outcome == "not_finite":
                 self.blowups.append(self.setbacks[-1])
+            elif outcome != CUT_OFF:
+                self.crashes.append(self.setbacks[-1])
         if self.in_table(provenance):
             self._admit_given(self.trials[number])
             return row

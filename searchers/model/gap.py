@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,18 +13,34 @@ from scipy.stats import entropy
 from searchers.claim import FEW_RESULTS, FLAT, MODEL, Claim, Wait
 from searchers.evidence.failures import FailureMap
 from searchers.model.branches import most_neglected
+from searchers.model.feasibility import Failures
 from searchers.model.regret import RegretBound
-from searchers.model.surrogate import Surrogate, checkpoints
+from searchers.model.surrogate import Model, Surrogate, checkpoints
 from searchers.space import Array
 
 FEWEST_RESULTS = 30  # before these, the model's bound says nothing of the true regret
 _FEWEST_ABOVE_FLOOR = 8  # configs. A model of a flat floor is sure that there is nothing else.
-_LATELY = 0.5  # the share of the run whose gain counts as recent
+LATELY = 0.5  # the share of the run whose gain counts as recent
 _WIDTH = 1.5  # beta, in normal quantiles, once the results are many
 _RESULTS_PER_PARAMETER = 20.0  # with this many, the allowance for a poorly fitted kernel is one more quantile
 _RESULTS_PER_ERROR = 40.0  # for each so many, one standard error's worth of a bound is put down to noise
 _HELD = 2  # checkpoints whose gaps still count
 _LEAST_WORTH = 0.3  # of a result: early forecasts of like configs err alike, and miss the late starters
+
+
+def moments(n: int) -> list[int]:
+    """The numbers of observations whose gaps count: the last checkpoints, the later first, and now."""
+    return [*checkpoints(n)[::-1][:_HELD], n]
+
+
+def width(model: Model, z: float, results: float, bound: Callable[[float], float] | None = None) -> float:
+    """Beta, the standard deviations at which to take a ``bound`` in the metric's units."""
+    beyond_noise = 1.0
+    if bound is not None and not model.data.exact:
+        usual, noise = bound(_WIDTH * z), model.standard_error * results / _RESULTS_PER_ERROR
+        beyond_noise = 1 - noise / usual if usual > noise else 0.0
+    parameters = math.exp(entropy(model.fit.relevance))
+    return z * (_WIDTH + beyond_noise * _RESULTS_PER_PARAMETER * parameters / results)
 
 
 class _Gap(NamedTuple):
@@ -85,7 +102,7 @@ class ModelGap:
     def wait(self) -> Wait | None:
         """Why there can be no gap yet, if there cannot."""
         evidence = self.evidence
-        more = math.ceil(FEWEST_RESULTS - self._worth(evidence.n_observations))
+        more = math.ceil(FEWEST_RESULTS - self.worth(evidence.n_observations))
         if more > 0 or evidence.n_results == 0:
             return Wait(FEW_RESULTS, max(more, 1))
         rows, values, _ = evidence.observations
@@ -96,38 +113,29 @@ class ModelGap:
     def value(self) -> tuple[float, float, float]:
         """The recommended config's true value: the ends of its interval, and its estimate between them."""
         model, delta = self.surrogate.model(), self.evidence.assumptions.delta
-        if model.data.exact:
-            rows, values = self.evidence.results
-            low = estimate = high = float(values[rows == model.rows[model.best]].max())
-        else:
-            low, estimate, high = model.interval(delta)
-        if model.risk is not None:
-            point = model.points[[model.best]]
-            most = float(model.risk.at_most(point, delta / 2)[0])
-            low, estimate = low - most, estimate - min(float(model.risk.expected(point)[0]), most)
-        return low, estimate, high
+        if not model.data.exact:
+            return model.value(delta)
+        rows, values = self.evidence.results
+        result = float(values[rows == model.rows[model.best]].max())
+        low, estimate = np.subtract(model.value(delta), model.interval(delta))[:2].tolist()
+        return result + low, result + estimate, result
 
     def _gap(self) -> float:
         return min(max(self._gap_at(n).value for n in self._moments()) + self._neglect(), self._headroom())
 
     def _moments(self) -> list[int]:
-        """The numbers of observations whose gaps count: the last checkpoints, the later first, and now."""
-        n = self.evidence.n_observations
-        return [*checkpoints(n)[::-1][:_HELD], n]
+        return moments(self.evidence.n_observations)
 
     def _gap_at(self, n: int) -> _Gap:
         if n not in self._gaps:
             evidence, model, delta = self.evidence, self.surrogate.model(n), self.evidence.assumptions.delta
-            failures = FailureMap.of(evidence, n, model.lost)
-            bound = RegretBound(model, failures, delta, np.random.default_rng(n))
+            bound = RegretBound(
+                model, Failures.of(evidence, model, n).failing, delta, np.random.default_rng(n)
+            )
             z, rows = float(ndtri(1 - delta / 2)), evidence.observations[0][:n]
-            worth = self._worth(n)
-            usual, noise = bound(_WIDTH * z), model.standard_error * worth / _RESULTS_PER_ERROR
-            beyond_noise = 1.0 if model.data.exact else 1 - noise / usual if usual > noise else 0.0
-            parameters = math.exp(entropy(model.fit.relevance))
-            beta = z * (_WIDTH + beyond_noise * _RESULTS_PER_PARAMETER * parameters / worth)
+            beta = width(model, z, self.worth(n), bound)
             untried = len(np.unique(rows)) < evidence.space.size
-            gain = model.gain_since(rows[: round((1 - _LATELY) * n)]) if untried else 0.0
+            gain = model.gain_since(rows[: round((1 - LATELY) * n)]) if untried else 0.0
             self._gaps[n] = _Gap(bound(beta) + gain, bound.challenger(beta))
         return self._gaps[n]
 
@@ -160,7 +168,7 @@ class ModelGap:
         model = self.surrogate.model()
         return model.data.exact and model.risk is None
 
-    def _worth(self, n: int) -> float:
+    def worth(self, n: int) -> float:
         """How many results the first ``n`` observations are worth. A forecast counts by how far it got."""
         if not self.evidence.observations[2][:n].any():
             return n

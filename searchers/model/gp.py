@@ -158,6 +158,15 @@ class Posterior:
         variance = np.maximum(self.kernel.variance(at) - np.einsum("ij,ij->j", v, v), 0.0)
         return at.prior_mean + self._weights @ v, variance, self.kernel(at, other)[:, 0] - w @ v
 
+    def differences(self, at: Inputs, others: Inputs) -> tuple[Array, Array]:
+        """The mean at each input, and the variance of its difference from each of ``others`` (columns)."""
+        both, n = at + others, len(at)
+        v = self._project(both)
+        variance = np.maximum(self.kernel.variance(both) - np.einsum("ij,ij->j", v, v), 0.0)
+        shared = self.kernel(at, others) - v[:, :n].T @ v[:, n:]
+        mean = at.prior_mean + self._weights @ v[:, :n]
+        return mean, np.maximum(variance[:n, None] + variance[n:] - 2 * shared, 0.0)
+
     def joint(self, at: Inputs) -> tuple[Array, Array]:
         """The mean and the full covariance."""
         v = self._project(at)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -26,6 +27,8 @@ class Observations:
         failed: the row of each trial that gave no value.
         not_finite: the row of each of those whose metric was NaN or infinite.
         noise: the declared noise of one result, if any.
+        keep: rows that matter although they are not the best, such as those of a front.
+        deepest: the lowest value that the model must tell from its neighbours.
     """
 
     points: Array
@@ -35,6 +38,8 @@ class Observations:
     failed: Array = field(default_factory=_no_rows)
     not_finite: Array = field(default_factory=_no_rows)
     noise: float | None = None
+    keep: Array = field(default_factory=_no_rows)
+    deepest: float = math.inf
 
     @classmethod
     def of(cls, evidence: Evidence, n: int) -> Observations:

@@ -33,7 +33,7 @@ class Pooled:
 
 def pool(seen: Observations, features: Features) -> Pooled:
     # A vague forecast must not pass for the best result.
-    warp = Warp.of(np.minimum(seen.values, (seen.values - 2 * seen.errors).max()), _FIRST)
+    warp = Warp.of(np.minimum(seen.values, (seen.values - 2 * seen.errors).max()), _FIRST, seen.deepest)
     rows, data, real = _average(seen, features, warp)
     modelled = rows[real] if real.any() else rows
     found = find_divergence(features.space, seen, warp, modelled, noisy=bool(data.squares.any()))
@@ -62,7 +62,7 @@ def _average(seen: Observations, features: Features, warp: Warp) -> tuple[Array,
     mean = warp(seen.count(row_of, values) / np.maximum(count, 1))
     spread = (warp(values + errors) - warp(values - errors)) / 2
     extra = (seen.count(row_of, spread) / np.maximum(count, 1)) ** 2
-    rows = _choose(np.flatnonzero(count), np.where(results > 0, mean, -np.inf), count)
+    rows = _choose(np.flatnonzero(count), np.where(results > 0, mean, -np.inf), count, seen.keep)
     inputs = features(seen.points[rows])
     data = Data(inputs, mean[rows], count[rows], freedom[rows], squares[rows], extra[rows], exact)
     return rows, data, results[rows] > 0
@@ -84,7 +84,7 @@ def _scatter(seen: Observations, real: Array, warp: Warp) -> Array:
     return np.where(squares > count * _ROUNDING**2, squares, 0.0)
 
 
-def _choose(rows: Array, mean: Array, count: Array) -> Array:
+def _choose(rows: Array, mean: Array, count: Array, wanted: Array) -> Array:
     """At most ``MOST_CONFIGS`` rows: the best, the most repeated, the first (most spread) and the latest."""
     if len(rows) <= MOST_CONFIGS:
         return rows
@@ -94,5 +94,6 @@ def _choose(rows: Array, mean: Array, count: Array) -> Array:
     keep[np.argpartition(-mean[rows], eighth // 2)[: eighth // 2]] = True
     repeated = np.flatnonzero(count[rows] > 1)
     keep[repeated[np.argsort(-count[rows[repeated]], kind="stable")[: 2 * eighth]]] = True
-    keep[np.flatnonzero(~keep)[keep.sum() - MOST_CONFIGS :]] = True
+    keep |= np.isin(rows, wanted)
+    keep[np.flatnonzero(~keep)[min(keep.sum() - MOST_CONFIGS, -eighth) :]] = True
     return rows[keep]

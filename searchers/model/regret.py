@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from searchers.evidence.failures import FailureMap
 from searchers.model.climb import climb
 from searchers.model.surrogate import Model
 from searchers.space import Array
@@ -20,14 +20,16 @@ class RegretBound:
     The challengers are searched for once, outside the places where trials fail, and serve every beta.
     """
 
-    def __init__(self, model: Model, failures: FailureMap, delta: float, rng: np.random.Generator) -> None:
+    def __init__(
+        self, model: Model, failing: Callable[[Array], Array], delta: float, rng: np.random.Generator
+    ) -> None:
         self._model, self._delta = model, delta
         mean, variance = model.posterior.fitted()
         self._mean, self._variance = mean[model.best], variance[model.best]
 
         def upper(points: Array) -> Array:
             lead, sd = self._against_best(points)
-            return np.where(failures.failing(points), -math.inf, lead + _TYPICAL_WIDTH * sd)
+            return np.where(failing(points), -math.inf, lead + _TYPICAL_WIDTH * sd)
 
         near = model.points[np.argsort(-(mean + 2 * np.sqrt(variance)), kind="stable")[:32]]
         points, scores = climb(model.space, upper, rng, near=near, effort=512)

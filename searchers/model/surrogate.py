@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -88,6 +89,14 @@ class Model:
         merit = (self.data.y if self.data.exact else mean - np.sqrt(variance)) - self.hazard(self.points)
         return int(np.argmax(np.where(self.real, merit, -math.inf) if self.real.any() else merit))
 
+    def about(self, row: int) -> Model:
+        """The same model, but that it recommends this row of the evidence, if it holds it."""
+        model = copy.copy(self)
+        vars(model)["posterior"] = self.posterior
+        for index in np.flatnonzero(self.rows == row).tolist():
+            vars(model)["best"] = index
+        return model
+
     def sampled(self, rng: np.random.Generator) -> Model:
         """The same data under other plausible length scales. For proposals only."""
         fit = self.fit.sampled(self.features, self.data.exact, rng)
@@ -115,6 +124,15 @@ class Model:
         reach = _WIDER * sd * np.array([-stdtrit(max(repeats, 2), level), 0.0, ndtri(level)])
         low, estimate, high = self.undo(mean + reach).tolist()
         return low, estimate, high
+
+    def value(self, delta: float) -> tuple[float, float, float]:
+        """As ``interval``, with the cost of runs that diverge by chance."""
+        low, estimate, high = self.interval(delta)
+        if self.risk is None:
+            return low, estimate, high
+        point = self.points[[self.best]]
+        most = float(self.risk.at_most(point, delta / 2)[0])
+        return low - most, estimate - min(float(self.risk.expected(point)[0]), most), high
 
     def hazard(self, points: Array) -> Array:
         """What to take off the posterior's values at ``points`` for the chance of a run that diverges."""
@@ -159,7 +177,7 @@ class Surrogate:
         n = self.evidence.n_observations if n is None else n
         if n in self._latest:
             return self._latest[n]
-        mark = _fitted_at(n)
+        mark = fitted_at(n)
         if mark not in self._fits and mark < n:
             self._fits[mark] = Model.of(Observations.of(self.evidence, mark), self.features).fit
         model = Model.of(Observations.of(self.evidence, n), self.features, self._fits.get(mark))
@@ -172,7 +190,7 @@ class Surrogate:
         n = self.evidence.n_observations if n is None else n
         if n < _FEWEST_FOR_IMPORTANCE:
             return None
-        if (mark := _fitted_at(n)) not in self._importance:
+        if (mark := fitted_at(n)) not in self._importance:
             model = self.model(mark)
             shares = (
                 importance(model.features, model.posterior, model.points) if np.ptp(model.data.y) else None
@@ -181,5 +199,6 @@ class Surrogate:
         return self._importance[mark]
 
 
-def _fitted_at(n: int) -> int:
+def fitted_at(n: int) -> int:
+    """The number of observations to which the kernel of the ``n``-th model is fitted."""
     return [mark for i, mark in enumerate(checkpoints(n)) if mark < _FIT_LESS_FROM or i % 2][-1]

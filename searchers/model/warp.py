@@ -12,7 +12,7 @@ from searchers.space import Array
 TOP = 2.0  # where both put the best result
 _CLIFF = 8.0  # a result this many times further from the best than the one before lies beyond a cliff
 _STEEP = 5.0  # the knee is at most this many times further from the best than the upper quartile
-_FAR = 5.0  # depths below the knee
+_FAR, _FARTHEST = 5.0, 1e4  # depths below the knee
 _JUMP = 3.0  # as _CLIFF, between the last ordinary result and the first that diverged
 
 
@@ -27,13 +27,15 @@ class Warp:
     knee: float
     depth: float
     edge: float = math.inf  # how far below the best the results that diverged begin
+    reach: float = _FAR  # in depths below the knee, where the far results begin
 
     @classmethod
-    def of(cls, values: Array, first: int) -> Warp:
+    def of(cls, values: Array, first: int, deepest: float = math.inf) -> Warp:
         """From results in the order they came, of which the ``first`` were spread over the space.
 
         The knee is the median of those first results. One that followed all results would rise as the search
-        closes in, until the model saw nothing but its own basin and was sure of it.
+        closes in, until the model saw nothing but its own basin and was sure of it. The scale is
+        not yet flat at ``deepest``.
         """
         top = float(values.max())
         drops = top - values
@@ -45,8 +47,9 @@ class Warp:
         depth = min(median, max(_STEEP * quartile, abs(top))) or median or float(np.median(drops[drops > 0]))
         steps = np.unique(drops)[1:]
         depth = min(depth, _cliff(steps, drops[:first], abs(top)))
-        beyond = (steps[1:] > _JUMP * steps[:-1]) & (steps[1:] > max((1 + _FAR) * depth, abs(top) / 2))
-        return cls(top - depth, depth, float(steps[1:][beyond].min(initial=math.inf)))
+        reach = min(max(_FAR, 2 * (top - depth - deepest) / depth), _FARTHEST)
+        beyond = (steps[1:] > _JUMP * steps[:-1]) & (steps[1:] > max((1 + reach) * depth, abs(top) / 2))
+        return cls(top - depth, depth, float(steps[1:][beyond].min(initial=math.inf)), reach)
 
     @property
     def scale(self) -> float:
@@ -55,16 +58,16 @@ class Warp:
 
     def __call__(self, values: Array) -> Array:
         above = (values - self.knee) / self.depth
-        return 2 * np.where(above >= 0, np.minimum(above, 1e6), -np.log1p(np.clip(-above, 0.0, _FAR)))
+        return 2 * np.where(above >= 0, np.minimum(above, 1e6), -np.log1p(np.clip(-above, 0.0, self.reach)))
 
     @property
     def far_drop(self) -> float:
         """How far below the best the values begin that are ``far``."""
-        return (1 + _FAR) * self.depth
+        return (1 + self.reach) * self.depth
 
     def far(self, values: Array) -> Array:
         """Whether each value is so far below the knee that the warp hides most of the distance."""
-        return values < self.knee - _FAR * self.depth
+        return values < self.knee - self.reach * self.depth
 
     def diverged(self, values: Array) -> Array:
         """Whether each value is a different kind of result: far, and parted from the rest by a jump."""

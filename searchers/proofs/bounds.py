@@ -14,7 +14,7 @@ from searchers.evidence.noise import learned_noise
 from searchers.evidence.trials import Evidence
 from searchers.proofs.envelope import WORK, Envelope, Maximum, maximum
 from searchers.slope import Slope
-from searchers.space import Array
+from searchers.space import Array, Region
 
 _ULPS = 64 * np.finfo(float).eps  # allowance for rounding, always on the side of a weaker claim
 
@@ -58,7 +58,9 @@ class Bounds:
     @cached_property
     def leader(self) -> int | None:
         """The row with the best lower bound, which is the lower certificate ell; ties go to the mean."""
-        seen = np.flatnonzero(self.evidence.count > 0)
+        return self._best_of(np.flatnonzero(self.evidence.count > 0))
+
+    def _best_of(self, seen: Array) -> int | None:
         if len(seen) == 0:
             return None
         tied = seen[self.lower[seen] == self.lower[seen].max()]
@@ -104,10 +106,13 @@ class Bounds:
             steeper = self.slope.times(1 + _ULPS) if self.slope else None
             above = Envelope(space, rivals.points, rivals.heights - lower, steeper, rivals.cap - lower)
             threshold = None if target is None else target * (1 - 2 * _ULPS)
-            found = maximum(above, floor=0.0, threshold=threshold, box=region, work=work)
+            found = self._maximum(above, threshold, region, work)
             gap = float(max(found.bound, 0.0) * (1 + _ULPS))
         else:
             gap, found = math.inf, Maximum(math.inf)
         level = lower - _ULPS * (abs(lower) + self.slope.across(space)) if self.slope else lower
         estimate = min(max(float(self.evidence.mean[row]), lower), upper)
         return Claim(basis, gap, row, estimate, (lower, upper), self.envelope, level, found.point, region)
+
+    def _maximum(self, above: Envelope, threshold: float | None, box: Region | None, work: int) -> Maximum:
+        return maximum(above, floor=0.0, threshold=threshold, box=box, work=work)

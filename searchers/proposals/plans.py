@@ -12,7 +12,7 @@ from searchers.proposals.spread import Spread, noise_probe
 from searchers.space import Array, Space
 
 _OPENING, _LONGEST_OPENING = 4, 24
-_FIRST_PROBE, _PROBE_EVERY = 20, 4  # trials that were not cut: a repeat is run in full
+FIRST_PROBE, _PROBE_EVERY = 20, 4  # trials that were not cut: a repeat is run in full
 
 
 class Plan:
@@ -57,7 +57,7 @@ class Hybrid(Plan):
 
     def propose(self, context: Context) -> Array | None:
         evidence = context.certifier.evidence
-        opening = _opening(evidence.space)
+        opening = opening_size(evidence.space)
         if evidence.n_tried < opening or 2 * evidence.n_observations < opening:
             # With no slope, CGP's rule comes down to covering the space.
             if context.aim == MODEL or context.certifier.assumptions.slope is None:
@@ -65,7 +65,7 @@ class Hybrid(Plan):
             return self.first_of(context, "balanced", "spread")
         # A proof needs the noise level at once. The model can search without it, and early trials are dear.
         repeats, whole = evidence.n_trials - evidence.n_tried, evidence.n_trials - evidence.outcomes[CUT_OFF]
-        if context.aim != MODEL or whole >= _FIRST_PROBE + _PROBE_EVERY * repeats:
+        if context.aim != MODEL or whole >= FIRST_PROBE + _PROBE_EVERY * repeats:
             probe = noise_probe(context)
             if probe is not None:
                 return probe
@@ -76,7 +76,7 @@ class Hybrid(Plan):
         return self.first_of(context, "refine", "spread")
 
 
-def _opening(space: Space) -> int:
+def opening_size(space: Space) -> int:
     """How many configs are spread over the space before the model guides: enough to open every branch."""
     widest = space.sizes[space.branching].max(initial=0)
     return int(min(max(_OPENING, min(widest, _LONGEST_OPENING)), space.size))

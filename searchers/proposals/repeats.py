@@ -9,6 +9,7 @@ import numpy as np
 
 from searchers.certifier import Certifier
 from searchers.model.surrogate import Model
+from searchers.outcomes.certifier import JointCertifier
 from searchers.space import Array
 
 _CANDIDATES = 12
@@ -17,7 +18,15 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(41)
 
 
 def ranking(certifier: Certifier) -> list[int]:
-    """The rows with a result: the one that the model recommends, then the others by a cautious estimate."""
+    """The rows that may be recommended: the one that the model prefers, then by a cautious estimate."""
+    if isinstance(certifier, JointCertifier):
+        joint = certifier.joints.at()
+        rows = joint.eligible
+        return (
+            rows[np.argsort(-joint.values(rows, caution=1.0)[:, 0], kind="stable")].tolist()
+            if len(rows)
+            else []
+        )
     model = certifier.surrogate.model()
     mean, variance = model.posterior.fitted()
     merit = mean - np.sqrt(variance) - model.hazard(model.points)
@@ -29,7 +38,13 @@ def ranking(certifier: Certifier) -> list[int]:
 def most_informative(certifier: Certifier, barred: Collection[int]) -> int | None:
     """The row whose next run does most for the expected value of the final choice: the knowledge gradient."""
     evidence, model = certifier.evidence, certifier.surrogate.model()
-    leading = _leading(model)
+    allowed = np.ones(len(model.rows), dtype=bool)
+    if isinstance(certifier, JointCertifier):
+        if not (eligible := ranking(certifier)):
+            return None
+        model = certifier.joints.at().objectives[0].model.about(eligible[0])
+        allowed = np.isin(model.rows, eligible)
+    leading = _leading(model, allowed)
     points, rows = model.points[leading], model.rows[leading]
     pending = evidence.points[list(evidence.running.values())[-256:]]
     mean, covariance = model.expecting(pending).joint(model.features(points))
@@ -41,8 +56,9 @@ def most_informative(certifier: Certifier, barred: Collection[int]) -> int | Non
     return int(rows[gradient.argmax()]) if gradient.max() > _NEGLIGIBLE * math.sqrt(noise) else None
 
 
-def _leading(model: Model) -> Array:
+def _leading(model: Model, allowed: Array) -> Array:
     mean, variance = model.posterior.fitted()
     hope = mean + np.sqrt(variance) - model.hazard(model.points)
     hope[model.best] = math.inf
-    return np.argsort(-hope, kind="stable")[:_CANDIDATES]
+    order = np.argsort(-hope, kind="stable")
+    return order[allowed[order]][:_CANDIDATES]

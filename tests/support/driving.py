@@ -49,7 +49,8 @@ def drive(searcher, objective, count, workers=1, stopper=None):
             return configs
         trial_id, config = running.pop(0)
         try:
-            result = {"score": objective(config)}
+            result = objective(config)
+            result = result if isinstance(result, dict) else {"score": result}
         except ArithmeticError:
             searcher.on_trial_complete(trial_id=trial_id, result=None, error=True)
         else:

@@ -10,8 +10,8 @@ from html import escape
 import numpy as np
 
 from cgp_ray.certificate.certificate import Certificate, remarks, workings_of
-from cgp_ray.certificate.configs import tried
-from cgp_ray.certificate.report import plots, tables, views
+from cgp_ray.certificate.configs import Tried, tried
+from cgp_ray.certificate.report import plots, tables, tradeoff, views
 from cgp_ray.certificate.report.plots import COLOURS
 from cgp_ray.certificate.verify import Verdict
 from cgp_ray.certificate.words.card import notebook_card
@@ -58,8 +58,11 @@ def page(certificate: Certificate, verdict: Verdict) -> str:
             certificate, notes=fresh.notes, importance=fresh.importance, at_bounds=fresh.at_bounds
         )
     only_stored = [each for each in certificate.notes if each not in fresh.notes]
+    found = workings_of(fresh)
     goal = {"max": "highest", "min": "lowest"}.get(shown.mode or "")
     title = escape(f"Search for the {goal} {shown.metric}" if goal and shown.metric else "Certificate")
+    if found and len(objectives := found.record.problem.objectives) > 1:
+        title = escape(f"Search for the trade-offs between {' and '.join(objectives)}")
     with plots.style(), one_thread():
         parts = [_refusal(verdict), notebook_card(shown, remarks(shown)), *_sections(verdict)]
     if only_stored:
@@ -99,6 +102,7 @@ def _sections(verdict: Verdict) -> Iterator[str]:
             "have been lucky, so unless results are exact the gain above counts only its later runs."
         )
         yield compared
+    yield from _tradeoffs(certificate, workings, configs)
     if workings.claim.row is not None:
         yield from _progress(certificate, workings)
         yield from _curves(workings)
@@ -112,6 +116,28 @@ def _sections(verdict: Verdict) -> Iterator[str]:
     yield "<h2>Assumptions</h2>" + tables.assumptions(record, certificate.basis)
     yield "<p>The figures on this page were worked out again from the raw results. That cannot check:</p>"
     yield _list(verdict.unchecked)
+
+
+def _tradeoffs(certificate: Certificate, workings: Workings, configs: list[Tried]) -> Iterator[str]:
+    problem = workings.record.problem
+    if not (drawn := list(tradeoff.plots(certificate, problem, configs))):
+        return
+    several = len(problem.objectives) > 1
+    yield "<h2>Trade-offs</h2>" + _hint(
+        "Each dot is the mean of one config's runs. A better config could still lie in the green band, and "
+        "should not lie beyond it. There is no band while the gap is unknown."
+    )
+    limits = [("╌╌", "failed", "limit"), ("●", "faint", "over a limit"), ("|", "failed", "no objective")]
+    yield _keys(
+        ("●", "best", "front") if several else ("★", "best", "recommended"),
+        ("■", "active", "may hold a better config"),
+        ("●", "result", "tried"),
+        *(limits if problem.constraints else []),
+        *([("◆", "bound", "baseline")] if problem.baseline else []),
+    )
+    yield _grid(drawn, large=True)
+    if several and certificate.front:
+        yield tables.front(certificate, workings)
 
 
 def _progress(certificate: Certificate, workings: Workings) -> Iterator[str]:

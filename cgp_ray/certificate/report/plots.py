@@ -25,7 +25,7 @@ from cgp_ray.space.digits import digits
 from cgp_ray.space.parameters import Choice, Stepped
 from cgp_ray.space.search_space import SearchSpace
 from searchers.claim import Claim
-from searchers.evidence.trials import CUT_OFF, FAILURES, OK, OUTSIDE, Evidence
+from searchers.evidence.trials import CUT_OFF, FAILURES, OK, OUTSIDE, OVER_LIMIT, Evidence
 from searchers.space import Array
 
 COLOURS = {
@@ -51,7 +51,7 @@ _STYLE: Any = {
     "ytick.color": "#59636e",
 }
 _MOST_LABELS = 8
-_BEST: Any = {
+BEST: Any = {
     "marker": "*",
     "markersize": 12,
     "color": COLOURS["best"],
@@ -74,7 +74,7 @@ def gap_over_trials(certificate: Certificate, history: list[tuple[int, Claim]]) 
     known = [(n, claim.gap) for n, claim in history if np.isfinite(claim.gap)]
     if not known:
         return None
-    axes = _axes(5.4, 2.9)
+    axes = new_axes(5.4, 2.9)
     axes.plot(*zip(*known, strict=True), "o-", color=COLOURS["bound"], markersize=3)
     levels = [gap for _, gap in known]
     if certificate.epsilon is not None:
@@ -93,24 +93,28 @@ def gap_over_trials(certificate: Certificate, history: list[tuple[int, Claim]]) 
         axes.text(known[0][0] / 2, 0.9, "no gap yet", **place)
     _trials_across(axes, history[-1][0])
     axes.set_ylabel("local gap" if certificate.region else "gap")
-    return _svg(axes)
+    return svg(axes)
 
 
 def best_over_trials(record: Record, history: list[tuple[int, Claim]]) -> str:
-    axes, sign = _axes(5.4, 2.9), record.problem.sign
-    ended = [each for each in record.trials if each.value is not None or each.outcome in (*FAILURES, OUTSIDE)]
+    axes, sign = new_axes(5.4, 2.9), record.problem.sign
+    ended = [
+        each
+        for each in record.trials
+        if each.value is not None or each.outcome in (*FAILURES, OUTSIDE, OVER_LIMIT)
+    ]
     ended.sort(key=lambda trial: trial.ended or 0)
     values = np.array([np.nan if each.value is None else each.value for each in ended])
-    _dots(axes, np.arange(1, len(values) + 1), sign * values)
+    dots(axes, np.arange(1, len(values) + 1), sign * values)
     known = [(n, claim.estimate, *claim.interval) for n, claim in history if claim.estimate is not None]
     n, estimate, low, high = np.array(known, dtype=float).T
     axes.fill_between(n, sign * low, sign * high, color=COLOURS["faint"], alpha=0.55, linewidth=0)
     axes.plot(n, sign * estimate, color=COLOURS["bound"])
-    axes.plot(n[-1], sign * estimate[-1], **_BEST)
+    axes.plot(n[-1], sign * estimate[-1], **BEST)
     _trials_across(axes, len(values))
-    axes.set_ylim(*_limits(sign, values, [*estimate[-8:], low[-1], high[-1]]))
-    axes.set_ylabel(_short(record.problem.metric, 36))
-    return _svg(axes)
+    axes.set_ylim(*value_range(sign, values, [*estimate[-8:], low[-1], high[-1]]))
+    axes.set_ylabel(short(record.problem.metric, 36))
+    return svg(axes)
 
 
 def learning_curves(record: Record, row: int | None) -> str | None:
@@ -123,7 +127,7 @@ def learning_curves(record: Record, row: int | None) -> str | None:
     lines = {number: line for number, line in lines.items() if len(line)}
     if not any(len(line) > 1 for line in lines.values()):
         return None
-    axes = _axes(5.4, 3.2)
+    axes = new_axes(5.4, 3.2)
     complete = {number for number in lines if trials[number].outcome == OK}
     best = {number for number in complete if trials[number].row == row}
     for numbers, colour, width, alpha in (
@@ -139,16 +143,16 @@ def learning_curves(record: Record, row: int | None) -> str | None:
     axes.plot(*cut.T, "x", color=COLOURS["failed"], markersize=4, gid="cut-trials", rasterized=len(cut) > 500)
     axes.autoscale(axis="x")
     values = sign * np.concatenate([line[[0, -1], 1] for line in lines.values()])
-    axes.set_ylim(*_limits(sign, values, [(sign * lines[each][:, 1]).max() for each in best]))
-    axes.set(xlabel=_short(record.curves.time_attr, 36), ylabel=_short(record.problem.metric, 36))
-    return _svg(axes)
+    axes.set_ylim(*value_range(sign, values, [(sign * lines[each][:, 1]).max() for each in best]))
+    axes.set(xlabel=short(record.curves.time_attr, 36), ylabel=short(record.problem.metric, 36))
+    return svg(axes)
 
 
 def along(
     record: Record, evidence: Evidence, view: Landscape, k: int, curves: tuple[Array, Array, Array]
 ) -> str:
     """The ceiling and the results along one parameter."""
-    axes, sign, claim = _axes(3.55, 2.8 if view.space.dim <= 3 else 2.2), record.problem.sign, view.claim
+    axes, sign, claim = new_axes(3.55, 2.8 if view.space.dim <= 3 else 2.2), record.problem.sign, view.claim
     parameter, (grid, through, highest) = record.problem.space.parameters[k], curves
     discrete = isinstance(parameter, Choice) or len(grid) <= 12
     line: Any = (
@@ -167,22 +171,22 @@ def along(
     at = evidence.points[seen, k]
     if discrete:  # spread the dots of one level, so that they can be counted
         at = at + np.random.default_rng(0).uniform(-0.2, 0.2, len(at)) * np.diff(edges).min()
-    _dots(axes, at, sign * evidence.mean[seen])
+    dots(axes, at, sign * evidence.mean[seen])
     if view.space.active(view.best)[k]:
-        axes.plot(view.best[k], sign * (claim.estimate or 0.0), **_BEST)
+        axes.plot(view.best[k], sign * (claim.estimate or 0.0), **BEST)
     axes.set(
         xlim=(edges[0], edges[-1]),
-        ylim=_limits(sign, evidence.mean[seen if seen.any() else evidence.count > 0], marks),
+        ylim=value_range(sign, evidence.mean[seen if seen.any() else evidence.count > 0], marks),
     )
     axes.yaxis.set_major_locator(MaxNLocator(4))
     _ticks(axes.xaxis, record.problem.space, k, 44)
-    return _svg(axes)
+    return svg(axes)
 
 
 def over(record: Record, evidence: Evidence, view: Landscape, j: int, k: int) -> str:
     """The ceiling on the plane of two parameters: in colour where it is active, grey where ruled out."""
     space = record.problem.space
-    axes = _axes(3.55, 2.8)
+    axes = new_axes(3.55, 2.8)
     across, up, margins = view.over(j, k)
     inside = np.isfinite(margins) & (margins >= 0)
     top = float(margins[inside].max(initial=0.0)) or 1.0
@@ -203,29 +207,29 @@ def over(record: Record, evidence: Evidence, view: Landscape, j: int, k: int) ->
     if inside.any() and top > 1e-9 * abs(level):
         axes.figure.colorbar(drawn, ax=axes, ticks=MaxNLocator(4), aspect=28).outline.set_visible(False)
     has_both = space.core.active(evidence.points)[:, [j, k]].all(axis=1)
-    _dots(axes, *evidence.points[has_both & (evidence.count > 0)][:, [j, k]].T)
+    dots(axes, *evidence.points[has_both & (evidence.count > 0)][:, [j, k]].T)
     failed = evidence.points[has_both & (evidence.failures > 0) & (evidence.successes == 0)]
     axes.plot(failed[:, j], failed[:, k], "x", color=COLOURS["failed"], markersize=4, rasterized=True)
-    axes.plot(view.best[j], view.best[k], clip_on=False, **_BEST)
+    axes.plot(view.best[j], view.best[k], clip_on=False, **BEST)
     axes.set(xlim=_edges(across)[[0, -1]], ylim=_edges(up)[[0, -1]])
     for axis, index, room in ((axes.xaxis, j, 32), (axes.yaxis, k, 72)):
         _ticks(axis, space, index, room)
-        axis.set_label_text(_short(space.names[index], 32))
-    return _svg(axes)
+        axis.set_label_text(short(space.names[index], 32))
+    return svg(axes)
 
 
-def _axes(width: float, height: float) -> Axes:
+def new_axes(width: float, height: float) -> Axes:
     return Figure((width, height), layout="constrained").subplots()
 
 
-def _svg(axes: Axes) -> str:
+def svg(axes: Axes) -> str:
     text, figure = io.StringIO(), axes.figure
     assert isinstance(figure, Figure)
     figure.savefig(text, format="svg", dpi=130, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     return text.getvalue()[text.getvalue().index("<svg") :]
 
 
-def _dots(axes: Axes, x: Array, y: Array) -> None:
+def dots(axes: Axes, x: Array, y: Array) -> None:
     look: Any = {"color": COLOURS["result"], "markersize": 3, "markeredgewidth": 0, "alpha": 0.55}
     axes.plot(x, y, "o", rasterized=len(x) > 100, **look)
 
@@ -235,7 +239,7 @@ def _trials_across(axes: Axes, count: int) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
 
 
-def _limits(sign: float, values: Array, marks: list[Any]) -> list[float]:
+def value_range(sign: float, values: Array, marks: list[Any]) -> list[float]:
     """A range with every finite mark and all results but the worst: a diverged run would flatten it."""
     values = values[np.isfinite(values)]
     quarter, top = np.quantile(values, 0.25), values.max()
@@ -264,7 +268,7 @@ def _ticks(axis: Axis, space: SearchSpace, k: int, room: int) -> None:
         words = space.branches.get(k) or [
             each if isinstance(each, str) else show(each) for each in parameter.shown
         ]
-        axis.set_ticks(list(indices), [_short(words[i], min(14, room // len(indices))) for i in indices])
+        axis.set_ticks(list(indices), [short(words[i], min(14, room // len(indices))) for i in indices])
         return
     low, high = parameter.low, parameter.high
     stepped = isinstance(parameter, Stepped)
@@ -288,6 +292,6 @@ def _ticks(axis: Axis, space: SearchSpace, k: int, room: int) -> None:
     axis.set_ticks(list(ticks), list(ticks.values()))
 
 
-def _short(text: str, most: int) -> str:
+def short(text: str, most: int) -> str:
     text = "".join(each if each.isprintable() else " " for each in text)
     return text if len(text) <= most else text[: most - 1] + "…"

@@ -11,6 +11,7 @@ import numpy as np
 
 from cgp_ray.certificate.certificate import Certificate
 from cgp_ray.certificate.configs import Tried
+from cgp_ray.certificate.front import row_of
 from cgp_ray.certificate.words import trials as trial_words
 from cgp_ray.certificate.words.notes import extent, show
 from cgp_ray.certificate.words.summary import UNUSED
@@ -24,7 +25,7 @@ from cgp_ray.space.search_space import SearchSpace
 from searchers.claim import PROVEN
 from searchers.diagnostics.hull import Hull
 from searchers.evidence.provenance import GIVEN
-from searchers.evidence.trials import OK, OUTSIDE, RUNNING
+from searchers.evidence.trials import OK, OUTSIDE, OVER_LIMIT, RUNNING
 from searchers.space import Array, inside
 
 _ROWS = 10
@@ -37,9 +38,13 @@ class Html(str):
 
 
 def importance(certificate: Certificate) -> str:
-    """The first rows are shown, and the rest folded away."""
     rows = [[key, f"{share:.0%}", _bar([(0, share)])] for key, share in certificate.importance.items()]
-    head, rest = ["parameter", "share", ""], rows[_ROWS:]
+    return _folded(["parameter", "share", ""], rows)
+
+
+def _folded(head: list[str], rows: list[list[str]]) -> str:
+    """The first rows are shown, and the rest folded away."""
+    rest = rows[_ROWS:]
     more = f"<details><summary>{len(rest)} more</summary>{_table(head, rest)}</details>" if rest else ""
     return _table(head, rows[:_ROWS]) + more
 
@@ -87,9 +92,9 @@ def against_baseline(certificate: Certificate, configs: Sequence[Tried]) -> str:
 def leading(certificate: Certificate, workings: Workings, configs: Sequence[Tried]) -> str:
     record, region, metric = workings.record, workings.claim.region, certificate.metric
     space, rows = record.problem.space, []
-    first = [(record.points[each.row], each) for each in configs if each.runs and each.row is not None][
-        :_ROWS
-    ]
+    others = [key for key in record.problem.settings.others if key != metric]
+    ranked = [each for each in configs if not each.is_over(record.problem)]
+    first = [(record.points[each.row], each) for each in ranked if each.runs and each.row is not None][:_ROWS]
     spread = float(np.ptp([each.mean for _, each in first] or [0.0]))
     for point, each in first:
         low, high = each.interval
@@ -102,17 +107,33 @@ def leading(certificate: Certificate, workings: Workings, configs: Sequence[Trie
             f"{low:{form}} to {high:{form}}" if math.isfinite(high - low) else "unknown",
             str(each.runs),
             f"{each.mean:{form}}",
+            *(f"{each.others[key].estimate:.5g}" if key in each.others else "" for key in others),
         ]
         status += " (baseline)" if each.baseline else ""
         rows.append([status, *figures, *_config(certificate, space, point)])
-    return _table(["", f"estimated {metric}", "interval", "runs", "their mean", *_columns(space)], rows)
+    head = ["", f"estimated {metric}", "interval", "runs", "their mean", *others, *_columns(space)]
+    return _table(head, rows)
+
+
+def front(certificate: Certificate, workings: Workings) -> str:
+    record, metrics = workings.record, list(certificate.front[0].estimates)
+    rows = [
+        [
+            str(i),
+            *(f"{each.estimates[key]:.5g}" for key in metrics),
+            str(each.n_runs),
+            *_config(certificate, record.problem.space, record.points[row_of(each)]),
+        ]
+        for i, each in enumerate(certificate.front)
+    ]
+    return _folded(["front", *metrics, "runs", *_columns(record.problem.space)], rows)
 
 
 def failures(certificate: Certificate, record: Record) -> str:
     """The configs with the most trials that gave no usable result."""
     space, causes = record.problem.space, dict[int, Counter[str]]()
     for trial in record.trials:
-        if trial.outcome not in (OK, RUNNING, OUTSIDE):
+        if trial.outcome not in (OK, RUNNING, OUTSIDE, OVER_LIMIT):
             causes.setdefault(trial.row, Counter())[trial.outcome] += 1
     if not causes:
         where = " in the space" if any(each.outcome == OUTSIDE for each in record.trials) else ""
@@ -166,6 +187,12 @@ def assumptions(record: Record, basis: str) -> str:
         "variant": "how trials were placed",
     }
     values = {key: getattr(settings, key) for key in meanings}
+    for key, by_metric in (("noise", settings.noises), ("metric_range", settings.ranges)):
+        values[key] = (
+            ({} if values[key] is None else {record.problem.metric: values[key]}) | by_metric
+            if by_metric
+            else values[key]
+        )
     rows = [
         [key, "not declared" if each is None else show(each), meanings[key]] for key, each in values.items()
     ]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,7 +27,7 @@ def history(workings: Workings) -> Iterator[tuple[int, Claim]]:
             break
         if (n := certifier.evidence.n_ended) in moments:
             moments.remove(n)
-            yield n, claim_of(certifier, workings.basis, workings.corners)
+            yield n, claim_of(certifier, replace(workings, row=None))
     yield last, in_the_space(workings)
 
 
@@ -35,7 +35,7 @@ def in_the_space(workings: Workings) -> Claim:
     """The certificate's claim or, if that is about a baseline outside the space, the best within it."""
     if workings.best_row is not None:
         return workings.claim
-    return claim_of(workings.certifier, workings.basis, workings.corners, workings.row)
+    return claim_of(workings.certifier, workings)
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,9 @@ def gain(c: Figures) -> str:
     if c.improvement == NO_CHANGE:
         return "none shown, so keep the baseline"
     estimate, low, high = c.improvement
-    way = f"{c.metric} is {'higher' if c.mode == 'max' else 'lower'} by"
+    worse = estimate < 0  # which only a limit or another objective can justify
+    estimate, low, high = (-estimate, -high, -low) if worse else (estimate, low, high)
+    way = f"{'none; ' if worse else ''}{c.metric} is {'higher' if (c.mode == 'max') != worse else 'lower'} by"
     if low == high:
         return f"{way} {estimate:.4g}"
     form = f".{digits(estimate, high - low, least=2)}g"
@@ -56,6 +58,8 @@ def notes(comparison: Comparison, problem: Problem, leader: int | None) -> list[
     said = []
     if row != comparison.row:
         said.append(f"The baseline's {problem.metric} was {_average(problem, runs.values)}.")
+    if not comparison.holds_its_place and not problem.settings.objectives:
+        said.append("The baseline is not known to be within the limits, so it cannot be recommended.")
     if leader is not None and leader != row and leader != comparison.row:
         said.append(_undecided(comparison, problem, leader))
     if problem.baseline and problem.baseline.why:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from searchers.claim import FEW_RESULTS, FLAT, NEARBY, Wait
+from searchers.claim import FEW_RESULTS, FLAT, NEARBY, NONE_WITHIN, Wait
 
 _WHY = {
+    NONE_WITHIN: "no config with a result of every metric is known to be within the limits.",
     FEW_RESULTS: "the model needs about {more} more result{s}.",
     FLAT: "nearly all results have the same, worst value. The model needs {more} more config{s} above it.",
     NEARBY: "the trials have stayed near the best config. The model needs {more} more config{s} far from it.",

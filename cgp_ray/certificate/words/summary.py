@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 
-from cgp_ray.certificate.figures import Figures
-from cgp_ray.certificate.words import baseline
-from cgp_ray.certificate.words.notes import extent, show
+from cgp_ray.certificate.figures import Figures, tradeoffs_of
+from cgp_ray.certificate.words import baseline, tradeoffs
+from cgp_ray.certificate.words.notes import extent
 from cgp_ray.record import target
 from cgp_ray.space.digits import digits
-from cgp_ray.space.search_space import leaves, name
 from searchers.claim import ESTIMATED, LOCAL, MODEL, PROVEN
 
 _RESTS_ON = {
@@ -27,6 +26,7 @@ _WHY = {
     target.BUDGET: "Ended because the budget of trials ran out",
     target.TIME: "Ended because the time budget ran out",
     target.FAILING: "Gave up because no trial gave a usable result",
+    target.INFEASIBLE: "Stopped because no config in the space is within the limits",
 }
 _MOST_NAMED, _LEAST_SHARE = 6, 0.03
 UNUSED = {
@@ -36,6 +36,7 @@ UNUSED = {
     "cut_off": "cut off",
     "changed": "with a config changed midway",
     "outside": "outside the space",
+    "over_limit": "ended early, over a limit",
     "running": "unfinished",
     "abandoned": "never answered",
     "unknown": "with an unknown id",
@@ -62,30 +63,37 @@ def facts(c: Figures) -> list[tuple[str, str]]:
     """The figures, each with its label."""
     local = c.basis == LOCAL
     best = "best config in the region" if local else "best config"
+    more, found = tradeoffs_of(c), list[tuple[str, str]]()
+    infeasible = more is not None and more.infeasible
     if c.best_config is None or c.estimate is None:
-        found = [(best, "none yet")]
-    else:
-        entries = ", ".join(f"{name(path)}={show(value)}" for path, value in leaves(c.best_config))
+        found = [(best, "none" if infeasible else "none yet")]
+    elif len(c.gaps) == 1:
+        entries = tradeoffs.config_text(c.best_config)
         low, high = c.interval
         form = f".{digits(c.estimate, high - low, c.gap)}g"
         bounds = f", between {low:{form}} and {high:{form}}" if math.isfinite(high - low) else ""
         found = [(best, entries), (str(c.metric), f"about {c.estimate:{form}}{bounds}{_runs(c.n_runs)}")]
+    found += tradeoffs.facts(c, more) if more else []
     if c.improvement is not None:
         found.insert(0, ("gain over the baseline", baseline.gain(c)))
     goal = "" if c.epsilon is None else f" (target {c.epsilon:g})"
     if math.isinf(c.gap):
-        found.append((gap_name(c), f"unknown{goal}, so a much better config may exist"))
+        found += [] if infeasible else [(gap_name(c), f"unknown{goal}, so a much better config may exist")]
+    elif more and len(c.gaps) > 1:
+        found.append(("gaps", tradeoffs.gaps(c, more)))
     else:
+        where = "within the limits" if more else "in the space"
         claim = f"{'is' if c.basis == PROVEN else 'should be'} better by more than that"
-        claim = f"in the region {claim}; elsewhere may be far better" if local else f"in the space {claim}"
+        claim = f"in the region {claim}; elsewhere may be far better" if local else f"{where} {claim}"
         found.append((gap_name(c), f"{c.gap:.4g}{goal}, so no config {claim}"))
+    subject = "this" if infeasible else f"the {gap_name(c)}"
     rests_on = _RESTS_ON[c.basis].format(confidence=f"{1 - c.delta:.10g}")
-    found.append(("how sure", f"the {gap_name(c)} is {rests_on} (basis={c.basis!r})"))
+    found.append(("how sure", f"{subject} is {rests_on} (basis={c.basis!r})"))
     if local:
         sides = ", ".join(f"{key} {extent(kept)}" for key, kept in (c.region or {}).items())
         found.append(("region", sides or "none yet"))
     if len(c.importance) > 1:
-        found.append(("what matters", _mattering(c.importance)))
+        found.append(("what matters" + (f" to {c.metric}" if more else ""), _mattering(c.importance)))
     if c.at_bounds:
         ends = " and ".join(f"the {side} end of {key}" for key, side in c.at_bounds.items())
         found.append(("widen the space", f"{c.metric} is still improving at {ends}"))

@@ -47,6 +47,7 @@ class LogExpectedImprovement:
         pending: the points of running trials. They narrow the variance, so that a batch spreads out.
         exploration: the factor by which the standard deviation is widened.
         within: the part of the space whose best config is the incumbent, if not the whole of it.
+        counts: which running trials may become the incumbent, if not all.
 
     Attributes:
         promising: the configs tried, by falling mean plus standard deviation. A search can start from them.
@@ -58,6 +59,7 @@ class LogExpectedImprovement:
         pending: Array,
         exploration: float = 1.0,
         within: Callable[[Array], Array] | None = None,
+        counts: Callable[[Array], Array] | None = None,
     ) -> None:
         self._model, self._exploration = model, exploration
         self._posterior = model.expecting(pending)
@@ -65,6 +67,8 @@ class LogExpectedImprovement:
         mean = mean - model.hazard(model.points)
         self.promising = model.points[np.argsort(-(mean + np.sqrt(variance)), kind="stable")]
         self._incumbent = model.best
+        if counts is not None and len(pending):
+            pending = pending[counts(pending)]
         if within is not None:
             pending = pending[within(pending)]
             if (inside := within(model.points)).any():
@@ -82,8 +86,8 @@ class LogExpectedImprovement:
         difference = np.maximum(variance + self._variance - 2 * shared, 0.0)
         return _log_gain(mean - model.hazard(points) - self._level, self._move(difference))
 
-    def favours_repeat(self, point: Array) -> bool:
-        """Whether another run of the incumbent is worth more than a trial at ``point``.
+    def favours_repeat(self, point: Array, log_chance: float = 0.0) -> bool:
+        """Whether another run of the incumbent is worth more than one at ``point``, which counts by a chance.
 
         The gap is a difference, so the less certain side is measured. And a Gaussian model expects no
         collapse, so until the estimate is worth enough runs to show one, any move of it counts as a gain.
@@ -92,7 +96,9 @@ class LogExpectedImprovement:
         if variance > self._posterior.predict(model.features(point[None]))[1]:
             return True
         few_runs = model.noise_at_top < _ENOUGH_RUNS * self._variance
-        return bool(few_runs and _log_gain(np.zeros(1), self._move(variance)) > self(point[None]))
+        return bool(
+            few_runs and _log_gain(np.zeros(1), self._move(variance)) > self(point[None]) + log_chance
+        )
 
     def _move(self, variance: Array) -> Array:
         """The standard deviation of the change that one result makes to an estimate with this variance."""

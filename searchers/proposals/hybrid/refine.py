@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from searchers.claim import ESTIMATED
-from searchers.evidence.failures import FailureMap
 from searchers.evidence.trials import Evidence
 from searchers.model.climb import climb
+from searchers.model.feasibility import Failures
 from searchers.model.surrogate import Model
 from searchers.proposals.base import Context, State, is_spent
 from searchers.proposals.hybrid.acquisition import Acquisition, LogExpectedImprovement, Only, Term
@@ -15,16 +15,16 @@ from searchers.proposals.hybrid.challengers import draw_challenger, first_look
 from searchers.space import Array
 
 _EXPLORATION = 1.0  # the mean of the random amount by which a trial's exploration weight exceeds 1
-_SAMPLED = 0.5  # the share of trials that do not take the fitted length scales at their word
-_CHALLENGE_EVERY = 4
+SAMPLED = 0.5  # the share of trials that do not take the fitted length scales at their word
+CHALLENGE_EVERY = 4
 _STALLED = 0.05  # a gain, in the warp's depths, so small that trials are better spent on neglected branches
 _COVER_EVERY, _FIRST_COVER = 8, 36  # one trial in so many is left to a space-filling rule, from so many on
-_PROBE_EVERY = 17  # one trial in this many may go where trials have been failing
+PROBE_EVERY = 17  # one trial in this many may go where trials have been failing
 _FIRST_SUSPECT = 24  # observations before a config that diverged is run again
-_MOST_PENDING = 256
+MOST_PENDING = 256
 # One more result changes a large model little and costs most. So past this many observations it is rebuilt
 # less often and searched half as hard.
-_LARGE, _REBUILD_EVERY, _EFFORT = 200, 6, 144
+_LARGE, _REBUILD_EVERY, EFFORT = 200, 6, 144
 
 
 class Refine:
@@ -45,19 +45,19 @@ class Refine:
         covering = n >= _FIRST_COVER and evidence.n_tried < space.size / 2 and not _pruning(context)
         if covering and self._turn % _COVER_EVERY == 0:
             return None
-        modelled, effort = (n - n % _REBUILD_EVERY, _EFFORT // 2) if n > _LARGE else (n, _EFFORT)
+        modelled, effort = (n - n % _REBUILD_EVERY, EFFORT // 2) if n > _LARGE else (n, EFFORT)
         model = context.surrogate().model(modelled)
         if n >= _FIRST_SUSPECT and (suspect := _diverged_once(model, evidence)) is not None:
             return suspect
-        challenging = self._turn % _CHALLENGE_EVERY == 2
+        challenging = self._turn % CHALLENGE_EVERY == 2
         looking = space.conditions and (challenging or _stalled(model, evidence))
         if looking and (point := first_look(model, evidence.tried, rng)) is not None:
             return point
         incumbent = model.points[[model.best]]
-        if rng.random() < _SAMPLED:
+        if rng.random() < SAMPLED:
             model = model.sampled(rng)
         unseen = [*evidence.observations[0][modelled:], *evidence.running.values()]
-        pending = evidence.points[unseen[-_MOST_PENDING:]]
+        pending = evidence.points[unseen[-MOST_PENDING:]]
         terms = self._conditions(context, model)
         challenger = draw_challenger(model, rng) if challenging else None
         if challenger is None:
@@ -77,9 +77,8 @@ class Refine:
     def _conditions(self, context: Context, model: Model) -> list[Term]:
         """Keep out of where trials fail, and of where a declared slope rules the optimum out."""
         certifier, terms = context.certifier, list[Term]()
-        if self._turn % _PROBE_EVERY:
-            failures = FailureMap.of(certifier.evidence, lost=model.lost)
-            terms.append(Only(lambda points: ~failures.failing(points)))
+        if self._turn % PROBE_EVERY:
+            terms.append(Failures.of(certifier.evidence, model).log_chance)
         if _pruning(context) and (bounds := certifier.bounds(ESTIMATED)).leader is not None:
             terms.append(Only(lambda points: bounds.envelope(points) >= bounds.lower[bounds.leader]))
         return terms

@@ -7,6 +7,9 @@ For CIFAR-10 (Krizhevsky, 2009), unpack its Python or binary version and run, fo
 
 Each trial draws its own first weights and its own training and validation images. With more than one epoch,
 the scheduler cuts the hopeless ones.
+
+It finds the most accurate network with at most --most-weights weights. A larger one is counted, and not
+trained. With --front it finds the best accuracy at every size up to that limit.
 """
 
 import argparse
@@ -185,10 +188,14 @@ def accuracy(config: Mapping[str, Any], seed: int, data: Images, **options: Any)
     return list(accuracies(config, seed, data, **options))[-1]
 
 
-def train(config: dict[str, Any], data: Images, images: int, epochs: int) -> None:
+def train(config: dict[str, Any], data: Images, images: int, epochs: int, most_weights: int) -> None:
     device = "cuda" if ray.get_gpu_ids() else "cpu"
+    weights = sum(each.numel() for each in build(config, channels=data[0].shape[1]).parameters())
+    if weights > most_weights:
+        tune.report({"weights": weights})
+        return
     for value in accuracies(config, config["seed"], data, images, epochs, device):
-        tune.report({"accuracy": value})
+        tune.report({"accuracy": value, "weights": weights})
 
 
 def main() -> None:
@@ -197,6 +204,8 @@ def main() -> None:
     parser.add_argument("--storage", type=os.path.abspath, help="Tune's folder; default: ~/ray_results")
     parser.add_argument("--trials", type=int, default=500, help="the most to run; default: %(default)s")
     parser.add_argument("--epsilon", type=float, default=0.03, help="gap to stop at; default: %(default)s")
+    parser.add_argument("--most-weights", type=int, default=20_000, help="the limit; default: %(default)s")
+    parser.add_argument("--front", action="store_true", help="trade accuracy against the number of weights")
     parser.add_argument("--concurrent", type=int, default=8, help="trials at once; default: %(default)s")
     parser.add_argument("--cifar", type=Path, help="a folder that holds CIFAR-10; default: MNIST digits")
     parser.add_argument("--images", type=int, default=IMAGES, help="to train on; default: %(default)s")
@@ -217,15 +226,24 @@ def main() -> None:
         )
 
     ray.init(address=args.address, include_dashboard=False)
-    searcher = CGPSearcher(metric_range=(0, 1), seed=args.seed, seed_key="seed")
+    objectives = {"accuracy": "max", "weights": "min"} if args.front else {"accuracy": "max"}
+    gaps = {"accuracy": args.epsilon, "weights": args.most_weights / 10}
+    searcher = CGPSearcher(
+        metric=list(objectives),
+        mode=list(objectives.values()),
+        outcome_constraints=[f"weights <= {args.most_weights}"],
+        noise={"weights": 0},
+        metric_range={"accuracy": (0, 1)},
+        seed=args.seed,
+        seed_key="seed",
+    )
+    options = {"images": args.images, "epochs": args.epochs, "most_weights": args.most_weights}
     tune.run(
-        tune.with_parameters(train, data=data, images=args.images, epochs=args.epochs),
+        tune.with_parameters(train, data=data, **options),
         config=SPACE,
-        metric="accuracy",
-        mode="max",
         search_alg=searcher,
         scheduler=CertificateScheduler(searcher),
-        stop=CertificateStopper(searcher, epsilon=args.epsilon),
+        stop=CertificateStopper(searcher, epsilon={key: gaps[key] for key in objectives}),
         num_samples=args.trials,
         max_concurrent_trials=args.concurrent,
         resources_per_trial={"cpu": 1, "gpu": args.gpus},
@@ -233,7 +251,8 @@ def main() -> None:
         storage_path=args.storage,
         verbose=0,
     )
-    print(searcher.certificate().best_config)  # the searcher has printed the certificate itself
+    for member in searcher.certificate().front:  # the searcher has printed the certificate itself
+        print(member.estimates, member.config)
 
 
 if __name__ == "__main__":

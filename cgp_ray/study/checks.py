@@ -52,7 +52,8 @@ class Checks:
             return None
         epsilon = epsilon_of(search, target.tolerance)
         due = next((each for each in self._audits(search) if each.candidates), None)
-        if due is None or not (search.check(target) or optimizer.meets(_NEAR * epsilon, MODEL)):
+        single = not search.problem.settings.objectives
+        if due is None or not (search.check(target) or (single and optimizer.meets(_NEAR * epsilon, MODEL))):
             return None
         row = strongest_challenger(optimizer.certifier, due.candidates, due.tried, epsilon)
         return Request(evidence.points[row].copy(), AUDIT)

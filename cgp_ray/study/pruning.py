@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from cgp_ray.record.log import AUDIT, SPARED
 from cgp_ray.record.target import Tolerance
 from cgp_ray.study.metrics import Result, entry, finite, parse
+from cgp_ray.study.other_curves import headings, is_over_for_good, level_to_beat
 from cgp_ray.study.trials import Search
+from searchers.claim import MODEL
 from searchers.curves import cutting
 from searchers.curves.curve import Curve
 from searchers.curves.forecaster import FEWEST, Forecaster
@@ -45,6 +48,9 @@ class Pruner:
         _check_clock(search, result)
         if search.entry(trial_id).role not in (None, SPARED):  # it was asked for to get a whole result
             return False
+        number, several = search.number(trial_id), search.optimizer.joint is not None
+        if several and not result.get("done") and self._is_over_a_limit(search, number, result):
+            return True
         if curve is None or result.get("done") or not _has_metric(search, result):
             return False
         if search.curves.crowded:  # a reading of the clock is judged once, when the next one has begun
@@ -54,9 +60,10 @@ class Pruner:
         if curve.evaluated() is not curve or not cutting.is_due(curve):
             return False
         epsilon = epsilon_of(search, tolerance)
-        if not cutting.is_hopeless(curve, self._forecaster(search), evidence, epsilon):
+        bar = level_to_beat(search, number, headings(search, number)) if several else None
+        if not cutting.is_hopeless(curve, self._forecaster(search), evidence, epsilon, bar):
             return False
-        if cutting.is_needed(search.optimizer, search.number(trial_id), epsilon):
+        if cutting.is_needed(search.optimizer, number, epsilon):
             return False
         if cutting.is_time_to_spare(search.curves.of, evidence):
             search.entry(trial_id).role = SPARED
@@ -67,7 +74,11 @@ class Pruner:
     def forecast(self, search: Search, number: int) -> Forecast | None:
         """Of a trial that was cut off, in the core's sign."""
         curve = cut_curve(search, number)
-        return self._forecaster(search).forecast(curve) if curve else None
+        found = self._forecaster(search).forecast(curve) if curve else None
+        if found is None or search.optimizer.joint is None:
+            return found
+        others = [(key, each.mean, each.sd) for key, each in headings(search, number).items()]
+        return replace(found, others=tuple(others))
 
     def learn(self, search: Search, number: int) -> None:
         """A trial has ended. After an audit, and now and then, make the earlier forecasts again."""
@@ -98,6 +109,18 @@ class Pruner:
                 found.append(Audit(number, cuts[-1], errors.get(number)))
         return found
 
+    def _is_over_a_limit(self, search: Search, number: int, result: Result) -> bool:
+        """Whether to cut a trial for that. Only a forecast of its objective, if it has one, keeps the cut
+        from counting as a failure."""
+        limits = ((each, finite(entry(result, each.metric))) for each in search.problem.constraints)
+        if all(value is None or each.allows(value) for each, value in limits):
+            return False
+        if search.optimizer.aim != MODEL or cutting.is_needed(search.optimizer, number, 0.0):
+            return False
+        has_objective = search.problem.metric in search.log.trials[number].reports.columns
+        over = is_over_for_good(search, headings(search, number))
+        return over and not (has_objective and self.forecast(search, number) is None)
+
     def _forecaster(self, search: Search) -> Forecaster:
         key = (search.evidence, search.evidence.n_results, search.curves.time_attr)
         if self._learned is None or self._learned[0] != key:
@@ -109,7 +132,10 @@ class Pruner:
 def epsilon_of(search: Search, tolerance: Tolerance) -> float:
     """In the metric's units, with a relative one taken of the best result."""
     size = abs(search.evidence.extremes[1]) if search.evidence.n_results else 0.0
-    return max(tolerance.epsilon or 0.0, (tolerance.relative or 0.0) * size)
+    return max(
+        dict(tolerance.epsilons).get(search.problem.metric, tolerance.epsilon or 0.0),
+        (tolerance.relative or 0.0) * size,
+    )
 
 
 def cut_curve(search: Search, number: int) -> Curve | None:

@@ -10,6 +10,7 @@ import numpy as np
 from searchers.certifier import Certifier
 from searchers.model.observations import Observations
 from searchers.model.surrogate import Model
+from searchers.outcomes.certifier import JointCertifier
 from searchers.threads import one_thread
 
 
@@ -21,6 +22,10 @@ def strongest_challenger(
     The rows that have been ``tried`` and have no result narrow the variance, so that audits spread out.
     """
     evidence = certifier.evidence
+    if isinstance(certifier, JointCertifier):  # one that is plainly over a limit comes last
+        with one_thread():
+            joint = certifier.joints.at()
+            rows = np.array(rows)[joint.luck(evidence.points[list(rows)]) <= joint.z].tolist() or rows
     seen = Observations.of(evidence, evidence.n_observations)
     real = seen.errors == 0
     results = replace(seen, rows=seen.rows[real], values=seen.values[real], errors=seen.errors[real])

@@ -34,14 +34,18 @@ def is_due(curve: Curve) -> bool:
     return int(math.log(now, _PACE)) > int(math.log(before, _PACE))
 
 
-def is_hopeless(curve: Curve, forecaster: Forecaster, evidence: Evidence, epsilon: float) -> bool:
+def is_hopeless(
+    curve: Curve, forecaster: Forecaster, evidence: Evidence, epsilon: float, bar: float | None = None
+) -> bool:
     """Whether the expected gain from its remaining epochs is less than that from as many of a new trial's.
 
     The latter is discounted by the share that has run: early on, the next look is cheap and tells much.
+    A gain is over ``bar``, which by default is what the best config gives.
     """
     if (prospect := forecaster.prospect(curve)) is None:
         return _has_diverged(curve, forecaster)
-    if prospect.left < _LEAST_LEFT or prospect.floor >= (bar := _bar(evidence)):
+    bar = _bar(evidence) if bar is None else bar
+    if prospect.left < _LEAST_LEFT or prospect.floor >= bar:
         return False
     fresh = max(_FRESH * prospect.fresh_gain(bar), _LEAST_GAIN * prospect.explained * epsilon)
     return prospect.gain(bar) < prospect.left * (1 - prospect.left) * fresh

@@ -40,6 +40,7 @@ class Optimizer:
         has_regions: whether a ``local`` claim can be made.
         aim: the basis whose gap the trials should close.
         budget: how many trials there will be, if known. Only the paper's rules use it.
+        epsilons: the gaps that are wanted of several objectives, if that is known.
     """
 
     def __init__(
@@ -70,6 +71,7 @@ class Optimizer:
         )
         self.aim = self.default_basis
         self.budget: int | None = None
+        self.epsilons: Array | None = None
 
     def ask(self) -> tuple[int, Array] | None:
         """Start a trial, and return its number and point; ``None`` if no trial could teach anything now."""
@@ -77,7 +79,9 @@ class Optimizer:
             return None
         with one_thread():
             if (point := self._transfer.opening()) is None:
-                context = Context(self.certifier, self.rng, self.aim, self.budget, self._transfer)
+                context = Context(
+                    self.certifier, self.rng, self.aim, self.budget, self._transfer, self.epsilons
+                )
                 point = self.rule.propose(context)
         if point is None:
             return None

@@ -212,6 +212,10 @@ class Study:
             preface = f"No more trials: {limit}. Every result is kept. "
             return Pause.FOR_NOW if search.is_waiting else self._finish(self._ending(BUDGET), preface)
         search.optimizer.aim, search.optimizer.budget = self._basis(search), self.run.budget
+        objectives = list(search.problem.objectives)
+        search.optimizer.epsilons = (
+            target.tolerance.of_front(objectives, search.optimizer) if target else None
+        )
         self._warn.on_basis(search)
         if not search.is_running(trial_id):
             self._recorder.forget(trial_id)

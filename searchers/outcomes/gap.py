@@ -174,13 +174,13 @@ class _Moment:
         return width(model, self._joint.z, self._results, lambda beta: bound(beta, weights)[0] * weights[0])
 
     def _gain(self, weights: Array) -> float:
-        """How far the front has lately moved on. If it is all new, by as much as the metric varies."""
+        """How far the front's members have lately moved on, on average. If all is new, by the spread."""
         joint = self._joint
         if self._earlier is None:
             return 0.0
         if not len(self._earlier):
             return float(joint.objectives[0].spread / weights[0])
-        return max(float(excess(_leads(joint, joint.front, self._earlier), weights).max()), 0.0)
+        return float(excess(_leads(joint, joint.front, self._earlier), weights).clip(0).mean())
 
 
 def _leads(joint: Joint, rows: Array, over: Array) -> list[Array]:

@@ -30,6 +30,7 @@ class Context:
         aim: the basis whose gap the user wants closed.
         budget: the paper's T, if one is known.
         transfer: what related results suggest.
+        epsilons: the gaps that are wanted of several objectives, if that is known.
     """
 
     certifier: Certifier
@@ -37,6 +38,7 @@ class Context:
     aim: str
     budget: int | None = None
     transfer: Transfer | None = None
+    epsilons: Array | None = None
 
     def surrogate(self) -> Surrogate:
         """The model for one proposal, which related results may guide."""

@@ -135,7 +135,7 @@ def _searching(context: Context, joint: Joint, spent: Array) -> Array | None:
         return next((x for x in points if (row := evidence.find(x)) is None or not spent[row]), None)
 
     closing = len(joint.front) and evidence.n_results >= FEWEST_RESULTS and rng.random() < _FOR_THE_GAP
-    if closing and (point := first_useful(_long_shots(joint, pending, safe, evidence, rng))) is not None:
+    if closing and (point := first_useful(_long_shots(context, joint, pending, safe))) is not None:
         return point
     limits, drawn = joint.limits, _drawn(joint, rng)
     chances = [each.log_chance(least, joint.z, pending) for each, least in limits]
@@ -180,15 +180,15 @@ def _best(
     return points[scores > least]
 
 
-def _long_shots(
-    joint: Joint, pending: Array, safe: list[Term], evidence: Evidence, rng: np.random.Generator
-) -> Array:
+def _long_shots(context: Context, joint: Joint, pending: Array, safe: list[Term]) -> Array:
     """The points that may lie farthest beyond the front, at a beta from the range in which gaps are read."""
+    evidence, rng, wanted = context.certifier.evidence, context.rng, context.epsilons
+    weights = wanted if wanted is not None and wanted.all() else joint.usual_weights
     upper, beta = UpperExcess(joint, joint.front, evidence.assumptions.delta, pending), rng.uniform(*_BETAS)
 
     def score(points: Array) -> Array:
         allowed = np.all([np.isfinite(each(points)) for each in safe], axis=0)
-        return np.where(allowed, upper.at(points)(beta, joint.usual_weights), -math.inf)
+        return np.where(allowed, upper.at(points)(beta, weights), -math.inf)
 
     tried = joint.objectives[0].model.points
     near = [

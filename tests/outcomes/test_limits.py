@@ -47,7 +47,6 @@ def test_the_active_set_and_the_next_space_end_at_the_limit():
 
 
 def test_under_noise_the_recommendation_is_truly_within():
-    """Seen to fail when a config's own mean decides: 3 of these 6 are then over."""
     over = 0
     for seed in range(6):
         searcher = limited(seed=seed)

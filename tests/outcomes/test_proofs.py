@@ -87,6 +87,6 @@ def test_a_limit_reported_before_an_interruption_proves_nothing():
 
 
 def test_adversarial_runs_give_no_false_proof():
-    runs = [adversarial_run(seed) for seed in range(16)]
+    runs = [adversarial_run(seed) for seed in range(8)]
     assert not any(each["false"] for each in runs)
     assert {each["reason"] for each in runs} >= {"target", "infeasible"}

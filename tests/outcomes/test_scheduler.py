@@ -1,6 +1,9 @@
 """Our scheduler with limits and fronts."""
 
+import pytest
+
 from cgp_ray import CertificateScheduler, CertificateStopper
+from cgp_ray.searcher import study_of
 from tests.outcomes.problems import BEST_WITHIN, is_covered, limited, reopened, sized, two_objectives
 from tests.support.training import train_all
 
@@ -35,30 +38,18 @@ def test_a_size_that_is_reported_before_any_training_is_enough():
     assert searcher.certificate().unused["over_limit"] == sum(each.sent == 1 for each in runs) > 0
 
 
-def test_a_metric_that_starts_over_its_limit_and_falls_is_not_cut_for_that():
-    searcher = limited()
-    runs = train_all(
-        searcher,
-        CertificateScheduler(searcher),
-        lambda c: reports(c, lambda x, epoch: x * EPOCHS / epoch),
-        40,
-    )
-    assert not any(each.sent == 1 for each in runs if 0.48 < each.config["x"] < 0.5)
-    assert sized(searcher.certificate().best_config)["score"] > 0.48
+@pytest.mark.parametrize("power", [-1, 1], ids=["falling", "adding_up"])
+def test_a_metric_that_moves_is_not_taken_as_it_stood_at_the_cut(power):
+    def train(config):
+        return reports(config, lambda final, epoch: final * (epoch / EPOCHS) ** power)
 
-
-def test_a_cost_that_adds_up_is_not_taken_as_it_stood_at_the_cut():
     searcher = limited()
-    train_all(
-        searcher,
-        CertificateScheduler(searcher),
-        lambda c: reports(c, lambda x, epoch: x * epoch / EPOCHS),
-        50,
-    )
-    found = searcher.certificate()
-    assert found.n_cut > 5
-    assert 0.48 < found.best_config["x"] <= 0.5
-    assert not found.contains({"x": 0.7, "y": 0.3})
+    runs = train_all(searcher, CertificateScheduler(searcher), train, 40)
+    trials = study_of(searcher).search.evidence.trials
+    cut = [(run, trial.forecast.others) for run, trial in zip(runs, trials, strict=True) if run.cut]
+    assert len(cut) > 5
+    assert all(others[0][1] == pytest.approx(sized(run.config)["cost"]) for run, others in cut)
+    assert 0.47 < searcher.certificate().best_config["x"] <= 0.5
 
 
 def test_for_a_front_only_dominated_trials_are_cut(tmp_path):

@@ -126,6 +126,14 @@ class Settings:
         """The further objectives, then the limited metrics."""
         return tuple(dict.fromkeys([*self.objectives, *(each.metric for each in self.constraints)]))
 
+    def arguments(self, metric: str) -> dict[str, Any]:
+        """Those of ``CGPSearcher`` that differ from its defaults, for this first objective."""
+        found, usual = _as_dict(self), _as_dict(Settings())
+        for key, by_metric in _BY_METRIC.items():
+            if declared := found.pop(by_metric):
+                found[key] = declared | ({} if found[key] is None else {metric: found[key]})
+        return {key: each for key, each in found.items() if each != usual[key] and key != "objectives"}
+
     def with_objectives(self, further: dict[str, str]) -> Settings:
         return Settings.checked(_as_dict(self) | {"objectives": further})
 

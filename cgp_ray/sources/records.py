@@ -11,7 +11,6 @@ from cgp_ray.certificate.file import FILE_NAME
 from cgp_ray.record import objective
 from cgp_ray.record.log import IMPORTED, Entry
 from cgp_ray.record.record import Record
-from cgp_ray.record.settings import Settings
 from cgp_ray.sources.source import Source
 from cgp_ray.sources.tables import TUNES_ID, digest, listed
 from cgp_ray.space.values import from_json
@@ -53,12 +52,12 @@ def in_folder(folder: places.PathLike, *, damaged_ok: bool = False) -> Source | 
 def _source(record: Record | None, name: str) -> Source:
     if record is None:
         raise ValueError(f"{name} was made before its searcher had a space, so it has no trials.")
-    problem, usual = record.problem, vars(Settings())
+    problem = record.problem
     return Source(
         partial(_given, record),
-        {problem.metric: problem.mode},
+        problem.objectives,
         problem.space.standalone(),
-        arguments={key: each for key, each in vars(problem.settings).items() if each != usual[key]},
+        arguments=problem.settings.arguments(problem.metric),
         extras=record.log.present.extras or {},
     )
 

@@ -177,6 +177,13 @@ class Posterior:
         columns = self._whiten[:, : len(self._y)]
         return (self._weights @ columns) / np.einsum("ij,ij->j", columns, columns)
 
+    def left_out(self, index: int) -> tuple[float, float]:
+        """The mean and the variance at one of the inputs, going by the results at all the others."""
+        column = self._whiten[:, index]
+        precision = float(column @ column)
+        mean = self._y[index] - float(self._weights @ column) / precision
+        return float(mean), max(1 / precision - float(self._noise[index]), 0.0)
+
     def fitted(self) -> tuple[Array, Array]:
         """The mean and the variance at the inputs that have results, at no further cost in kernels."""
         noise, columns = self._noise, self._whiten[:, : len(self._y)]

@@ -116,12 +116,16 @@ class Model:
         """Limits that hold the mean of the recommended config's ordinary runs, and its estimate.
 
         A few repeats can understate the noise, and the model then takes luck for merit. So the lower limit
-        uses Student's t. With no repeat at all, what the config shares with no other may be noise too.
+        uses Student's t. With no repeat at all, the whole of the config's own result may be luck, so that
+        limit is no higher than the other configs' results allow.
         """
         mean, variance = (column[self.best] for column in self.posterior.fitted())
         repeats, level = self.data.freedom.sum(), 1 - delta / 2
         sd = math.sqrt(variance + (0.0 if repeats else self.kernel.own))
         reach = _WIDER * sd * np.array([-stdtrit(max(repeats, 2), level), 0.0, ndtri(level)])
+        if not repeats:
+            expected, spread = self.posterior.left_out(self.best)
+            reach[0] = min(reach[0], expected - ndtri(level) * math.sqrt(spread) - mean)
         low, estimate, high = self.undo(mean + reach).tolist()
         return low, estimate, high
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from benchmarks.curves.our_runs import ARMS, EPSILON, MARKS
+from benchmarks.curves.our_runs import ARMS, CAP, EPSILON, MARKS
 from benchmarks.curves.peer_runs import PEERS
 from benchmarks.harness.markdown import mean, number, ratio, share, table, target_row
 from benchmarks.harness.store import Record, Store
@@ -81,7 +81,8 @@ class Tables:
 
 
 def _worth(runs: Sequence[Record]) -> float:
-    return mean([run["worth"] for run in runs])
+    """A run that used up its trials without a stop has saved nothing, so it counts as the cap."""
+    return mean([run["worth"] if run["stopped"] else CAP for run in runs])
 
 
 def _wrong(runs: Sequence[Record]) -> list[bool]:

@@ -57,7 +57,7 @@ def test_a_peers_runs_are_kept_and_made_once(folder, monkeypatch, capsys):
     assert capsys.readouterr().out.count("[1/1]") == 1
 
 
-def test_only_a_stop_can_be_wrong(tmp_path):
+def test_only_a_stop_can_be_wrong_or_save_epochs(tmp_path):
     store = Store(tmp_path)
     for seed, (stopped, regret) in enumerate([(True, 0.2), (False, 0.2), (True, 0.05), (True, 0.0)]):
         for arm, worth in {"none": 100, "ours": 40, "asha": 80}.items():
@@ -66,7 +66,7 @@ def test_only_a_stop_can_be_wrong(tmp_path):
             )
     text = Tables(store, range(4), ["toy"], [], {}).stopping()
     assert "| wrong stops, ours | 25.0% | at most 3.0%: MISSED |" in text
-    assert "| epochs, ours / none | 0.40 | at most 0.50: met |" in text
+    assert "| epochs, ours / none | 0.64 | at most 0.50: MISSED |" in text
 
 
 def test_cuts_leave_a_proof_true_unless_they_are_taken_for_results():

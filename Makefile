@@ -1,10 +1,11 @@
-# Every target does its own set-up, in .venv or .venv-lowest.
+# Every target does its own set-up, in .venv, .venv-lowest or .venv-recipes.
 PYTHON ?= python3
 # The oldest Python that pyproject.toml allows, if it is on PATH or in pyenv. Old NumPy has no build for a new one.
 OLDEST = $(shell sed -n 's/^requires-python = ">=\(.*\)"/\1/p' pyproject.toml)
 OLDEST_PYTHON ?= $(shell PYENV_VERSION=$(OLDEST) python$(OLDEST) -c 'import sys; print(sys.executable)' || echo $(PYTHON))
 BIN := .venv/bin
 LOWEST := .venv-lowest
+RECIPES := .venv-recipes
 # Compiling every module of every package would take longer than compiling those that get imported.
 # Python must then be let keep the bytecode, or each Ray worker compiles Ray and pandas again.
 INSTALL := -m pip install --quiet --disable-pip-version-check --no-compile
@@ -18,7 +19,7 @@ NOT_ON_LOWEST = tests/benchmarks tests/project/test_examples.py $(shell grep -rl
 # With these, and that file in a scratch home, a local Ray makes no call beyond this machine.
 LOOPBACK := RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=0 RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=off
 
-.PHONY: demo test test-quick test-lowest lint
+.PHONY: demo test test-quick test-lowest test-recipes lint
 
 demo: .venv/.demo
 	home=$$(mktemp -d) && trap 'rm -rf "$$home"' EXIT && echo '{}' > "$$home/ray_bootstrap_config.yaml" && \
@@ -35,6 +36,10 @@ test-lowest: $(LOWEST)/.installed .venv/.installed
 	$(LOWEST)/bin/python $(PYTEST) -m "not ray" $(addprefix --ignore=,$(NOT_ON_LOWEST))
 	PYTHONPATH=$(LOWEST)/beside-newest $(BIN)/python -m pytest tests/project/test_dependencies.py
 
+# RLlib pins another Gymnasium than the examples get, so the trainers have an environment of their own.
+test-recipes: $(RECIPES)/.installed
+	ALL_RECIPES=1 $(RECIPES)/bin/python -m pytest --durations 5 tests/recipes
+
 lint: .venv/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -50,6 +55,11 @@ lint: .venv/.installed
 
 .venv/.installed: pyproject.toml constraints-dev.txt | .venv/pyvenv.cfg
 	$(BIN)/python $(INSTALL) -c constraints-dev.txt -e ".[dev,examples,report,bench]"
+	touch $@
+
+$(RECIPES)/.installed: pyproject.toml constraints-dev.txt
+	$(PYTHON) -m venv $(RECIPES)
+	$(RECIPES)/bin/python $(INSTALL) -c constraints-dev.txt -e ".[recipes]" pytest hypothesis
 	touch $@
 
 $(LOWEST)/.installed: pyproject.toml .ci/floors.py

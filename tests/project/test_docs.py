@@ -16,6 +16,7 @@ from cgp_ray.cli import main
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 REFERENCE = ROOT / "docs" / "reference.md"
+RECIPES = ROOT / "docs" / "recipes.md"  # tests/recipes runs it
 EXPORTS = [name for name in cgp_ray.__all__ if callable(getattr(cgp_ray, name))]
 FENCE = re.compile(r"^( *)```(\w*)[^\n]*\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
 CODE = re.compile(r"`([^`]+)`")
@@ -51,7 +52,9 @@ def commands(page):
 
 
 @pytest.mark.parametrize(
-    "page", [each for each in PAGES if blocks(each, "python") or commands(each)], ids=lambda each: each.name
+    "page",
+    [each for each in PAGES if each != RECIPES and (blocks(each, "python") or commands(each))],
+    ids=lambda each: each.name,
 )
 def test_a_page_runs_in_order_as_a_reader_would_run_it(page, local_ray, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -14,16 +14,17 @@ from cgp_ray.sources import spaces
 from cgp_ray.sources.source import Source
 from cgp_ray.space.search_space import Config
 from cgp_ray.stopper import CertificateStopper
+from cgp_ray.study.setup import Goal
 
 
 def certify(
     trials: Any,
-    metric: str | None = None,
-    mode: str | None = None,
+    metric: Goal = None,
+    mode: Goal = None,
     space: Config | None = None,
     *,
     parameters: Sequence[str] | None = None,
-    epsilon: float | None = None,
+    epsilon: float | Mapping[str, float] | None = None,
     basis: str | None = None,
     study_name: str | None = None,
     **arguments: Any,
@@ -34,14 +35,15 @@ def certify(
         trials: what ``Tuner.fit`` or ``tune.run`` returned, an Optuna ``Study``, a data frame or a
             ``Certificate``; or the path of an experiment's folder, an Optuna SQLite file, a CSV file, a
             certificate or a searcher's state.
-        metric: the result to judge by, if the source does not say or another is wanted.
+        metric: the result to judge by, if the source does not say or another is wanted. A list gives
+            a front.
         mode: "max" or "min", if the source does not say.
         space: the Tune space that the gap is to be about. By default it is the source's, or else is inferred.
         parameters: the columns that are parameters. The effect of any other counts as noise.
         epsilon: a gap that would be enough. The certificate then says how many more trials it would take.
         basis: what the gap is to rest on, as in ``CGPSearcher.certificate``.
         study_name: which study, of several in an SQLite file.
-        **arguments: any other of ``CGPSearcher``, such as ``noise`` or ``full_length``.
+        **arguments: any other of ``CGPSearcher``, such as ``noise`` or ``outcome_constraints``.
 
     Example:
         >>> import pandas as pd
@@ -51,20 +53,21 @@ def certify(
     """
     _check_parameters(parameters)
     source = sources.read(trials, study_name)
-    metric, mode = _goal(source, metric, mode)
-    inherited = source.arguments if [metric] == list(source.goals) else {}
+    metrics, modes = _goals(source, metric, mode)
+    inherited = source.arguments if metrics == list(source.goals) else {}
     if space is not None or parameters is not None:  # a slope is per unit of the space that it was given for
         inherited = {key: each for key, each in inherited.items() if key not in ("lipschitz", "variant")}
     arguments = {**inherited, **arguments}
-    if not (given := source.trials([metric], parameters)):
+    searcher = CGPSearcher(space, metrics, modes, **arguments)
+    study = study_of(searcher)
+    wanted = list(dict.fromkeys([*metrics, *study.setup.settings.others]))
+    if not (given := source.trials(wanted, parameters)):
         raise ValueError("There are no trials to certify.")
     if space is None or parameters is not None:
         found = spaces.as_found(source, given, parameters, arguments.get("seed_key"))
         given = found.trials
     if space is not None:
         found = spaces.as_given(space, given, arguments.get("seed_key"))
-    searcher = CGPSearcher(space, metric, mode, **arguments)
-    study = study_of(searcher)
     if space is None:  # it may hold what a user's space would be warned of, or only names for objects
         study.setup.settings.check_space(found.space)
         study.setup.space = found.space
@@ -84,19 +87,20 @@ def _check_parameters(parameters: Any) -> None:
         raise TypeError(f"parameters must be a list of the names of columns, not {parameters!r:.80}.")
 
 
-def _goal(source: Source, metric: str | None, mode: str | None) -> tuple[str, str]:
-    if metric is None and len(source.goals) != 1:
-        known = f" They have the objectives {', '.join(source.goals)}." if source.goals else ""
-        raise ValueError(f"Name the result to judge the trials by, with --metric or metric=.{known}")
-    metric = next(iter(source.goals)) if metric is None else metric
-    CGPSearcher(None, metric, mode)  # which checks them
-    (mode,) = source.modes([metric], [mode])
-    if mode is None:
+def _goals(source: Source, metric: Goal, mode: Goal) -> tuple[list[str], list[str]]:
+    if metric is None and not source.goals:
+        raise ValueError("Name the result to judge the trials by, with --metric or metric=.")
+    metric = list(source.goals) if metric is None else metric
+    metrics = list(metric) if isinstance(metric, list | tuple) else [metric]
+    stated = list(mode) if isinstance(mode, list | tuple) else [mode] * (1 if mode else len(metrics))
+    CGPSearcher(None, metrics, [each or "max" for each in stated])  # which checks them
+    modes = source.modes(metrics, stated)
+    if None in modes:
         raise ValueError(
-            f"The trials do not say whether {metric!r} should be high or low. Give --mode or mode= as 'max' "
-            "or 'min'."
+            f"The trials do not say whether {metrics[modes.index(None)]!r} should be high or low. Give "
+            "--mode or mode= as 'max' or 'min'."
         )
-    return metric, mode
+    return metrics, [str(each) for each in modes]
 
 
 def _outlook(certificate: Certificate) -> list[str]:

@@ -25,7 +25,8 @@ def certify(arguments: argparse.Namespace) -> int:
     from cgp_ray import certifying  # which takes seconds to import Tune
 
     output = _new_certificate(arguments.output) if arguments.output else None
-    named = {key: vars(arguments)[key] for key in ("parameters", "epsilon", "noise", "full_length")}
+    named = {key: vars(arguments)[key] for key in ("parameters", "outcome_constraints", "full_length")}
+    named |= {key: _by_metric(key, vars(arguments)[key], arguments.metric) for key in ("epsilon", "noise")}
     certificate = certifying.certify(
         arguments.path,
         arguments.metric,
@@ -36,6 +37,14 @@ def certify(arguments: argparse.Namespace) -> int:
     if output:
         certificate.save(output)
     return show(arguments, Path(arguments.path), certificate)
+
+
+def _by_metric(flag: str, values: list[float] | None, metrics: list[str] | None) -> Any:
+    if values is None or (len(values) == 1 and len(metrics or ()) <= 1):
+        return values and values[0]
+    if metrics is None or len(values) != len(metrics):
+        raise ValueError(f"Give --{flag} once for each --metric, in the same order.")
+    return dict(zip(metrics, values, strict=True))
 
 
 def _new_certificate(given: str) -> Path:

@@ -7,6 +7,7 @@ import io
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from cgp_ray import __version__
@@ -69,12 +70,14 @@ def _add_certify(commands: Any) -> None:
     parser.set_defaults(command="certify")
     add = parser.add_argument
     add("path", help="a CSV file, an Optuna SQLite file, a Tune experiment's folder, or a file of ours")
-    add("--metric", help="the result to judge by, if the source does not say")
-    add("--mode", choices=("max", "min"), type=str.lower, help="if the source does not say")
+    each = partial(add, action="append")
+    each("--metric", help="the result to judge by, if the source does not say; repeat it for a front")
+    each("--mode", choices=("max", "min"), type=str.lower, help="for each metric, if the source does not say")
+    each("--limit", dest="outcome_constraints", metavar="LIMIT", help="such as 'latency_ms <= 5'; repeatable")
     add("--parameters", type=_names, metavar="A,B", help="the columns that are parameters")
     add("--study", metavar="NAME", help="which study, of several in an SQLite file")
-    add("--epsilon", type=float, help="a gap that would be enough, to learn how many more trials it takes")
-    add("--noise", type=float, help="the standard deviation of one result; 0 if results are exact")
+    each("--epsilon", type=float, help="for each metric, a gap that would be enough")
+    each("--noise", type=float, help="for each metric, the standard deviation of one result; 0 if exact")
     add(
         "--full-length",
         type=_length,

@@ -57,6 +57,8 @@ def read(table: Table, modes: Sequence[str] = ()) -> Source:
 
 def _trials(table: Table, metrics: Sequence[str], chosen: Sequence[str] | None) -> list[Given]:
     wanted = {each: _metric_column(table, metrics, i) for i, each in enumerate(metrics)}
+    if len(set(wanted.values())) < len(wanted):
+        raise table.error(f"it does not have a column for each of {listed(metrics)}")
     ends, labelled = _ends(table), _labelled_parameters(table)
     if chosen is not None:
         parameters = dict(_chosen_column(table, labelled, each) for each in chosen)

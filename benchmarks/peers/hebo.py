@@ -1,4 +1,14 @@
-"""HEBO, which needs NumPy 1.24, driven in an environment of its own (docs/paper.md)."""
+"""HEBO, which needs NumPy 1.24, driven in an environment of its own.
+
+Keep the pins, or pip searches for many minutes:
+
+    python3.11 -m venv ~/hebo-env
+    ~/hebo-env/bin/pip install -c constraints-dev.txt hebo==0.3.6 torch numpy==1.24.4 \\
+        scipy==1.11.4 pandas==2.1.4 matplotlib==3.8.4 scikit-learn==1.4.2 \\
+        GPy==1.13.2 cma==3.2.2 "contourpy<1.3" "autograd<1.8"
+    ~/hebo-env/bin/pip install --no-deps pymoo==0.6.1.1    # compiled, unlike the one that HEBO pins
+    HEBO_PYTHON=~/hebo-env/bin/python python -m benchmarks.paper regret --methods hebo --seeds 1
+"""
 
 import json
 import os

@@ -1,4 +1,44 @@
-"""The question and the raw results: what a saved searcher and a certificate both hold."""
+"""The question and the raw results: what a saved searcher and a certificate both hold.
+
+A certificate file has a ``claim`` and a ``record``. The claim has the certificate's fields, with ``null`` for
+infinity, plus ``best_point``, an index in ``points``; ``region_corners``, the region's lowest and highest
+point; and ``model``, the model's version. The record is ``null`` if there was no space yet. In a searcher's
+state, ``study`` holds the record, queued configs and random state, ``experiment`` the budget and the ending,
+and ``tokens`` the ids by which a restored stopper finds the searcher. A SHA-256 ``checksum`` makes an edited
+state fail to load.
+
+    metric, mode, settings   the searcher's arguments
+    space.parameters         each one's path and kind; in a branch, "when" gives its parent and options
+    space.template, .shown   the config with null for each parameter: as Tune passed it, and with objects
+    points                   each distinct config in the order first tried, one coordinate a parameter
+    experiments              what trials ran under; the last live one is the present objective
+    trials                   each trial in the order suggested, with its facts and its label
+    outside                  the facts and the config of each imported trial that is not in the space
+    requires                 features that a reader must know, or else refuse the file
+
+A ``continuous`` parameter runs from 0 at ``low`` to 1 at ``high``, on a log scale if ``log``. A ``stepped``
+one does so over ``k * step``, for ``k`` from ``first`` to ``last``. In both, ``normal`` marks a cut normal
+domain, and ``given`` pairs coordinates with the user's exact values. A ``choice`` has ``options`` (and
+``shown``, if they hold placeholders), and its coordinate is an index. A branch has ``null`` for each
+parameter. Outside its branches, a parameter is at the first option or nearest to 0.5.
+
+A trial's facts are its ``point``, ``experiment``, ``id``, ``reports``, ``end`` and ``role`` (see ``log.py``),
+whether it was a ``rerun`` or its config ``changed``, and ``started`` and ``ended`` on one clock that counts
+every start and end from 1. ``reports.columns`` has a list for each metric and clock, by name, with ``null``
+for no entry and ``"nan"`` for one that is not finite; a number n stands for 1 to n. Past 256 reports the
+lists are thinned, keeping the first values, the last and the extremes. For any other entry that a criterion
+may name, ``reports.marks`` has its highest value before the last report, and its last.
+
+A trial's label is its ``outcome`` and ``value`` and, where they apply, its ``origin``, its ``length``, the
+``precision`` of its dtype, why it is ``foreign`` or ``unconfirmed``, the ``source`` with whose results a
+foreign one is ranked, and ``others``, its results of the further metrics. Only the outcome ``ok`` has a
+``value``. A ``cut_off`` trial may have a ``forecast``: a mean and a standard error, then those of the further
+metrics. A trial of a baseline outside the space has its own ``config``, and the outcome ``outside``. A
+restored searcher labels its trials afresh.
+
+Values that JSON lacks are written ``{"dict": [[key, value], ...]}``, ``{"tuple": [...]}``, ``{"float":
+"inf"}`` and ``{"object": "name"}``.
+"""
 
 from __future__ import annotations
 

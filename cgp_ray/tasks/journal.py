@@ -1,4 +1,11 @@
-"""The folder of a ``run_tasks`` run: what it is, a snapshot of the searcher, and a line for each event."""
+"""The folder of a ``run_tasks`` run: what it is, a snapshot of the searcher, and a line for each event.
+
+``run.json`` identifies the experiment, ``searcher.json`` is a periodic snapshot, and ``certificate.json`` is
+written at the end. ``trials.jsonl`` is the journal. A start line has ``start`` (the id), ``config``,
+``point`` and any ``role``; an end line has ``end``, ``outcome``, ``value``, the trial's facts under ``log``,
+and any ``result`` or ``error``. A torn last line is dropped. If every trial failed, the journal becomes
+``failed-trials.jsonl``.
+"""
 
 from __future__ import annotations
 

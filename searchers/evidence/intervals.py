@@ -1,4 +1,50 @@
-"""Confidence intervals that hold at every sample size at once. Proofs: docs/how-it-works.md."""
+"""Confidence intervals that hold at every sample size at once, and their proof.
+
+Series. A series is the replicates of one config in the order they were suggested. The choice to run a trial
+is made before its result exists, so a series is a sequence of independent draws. An interval uses a series
+only up to its first running trial. It always sees a prefix, then, even if good results arrive sooner than bad
+ones.
+
+A trial that fails, gives no finite value, or is cut off, unconfirmed, foreign, changed, rerun or never
+answered may be missing because of its result. It ends the series, and the config's next result starts a new
+one. A config keeps the tightest bounds that any of its series has given. Each series is a prefix of draws
+whatever the lost ones would have given, so with a range the bounds hold even if a blow-up counts as the worst
+value in it. Under heavy early stopping or frequent failures the series are short and a proof is slow.
+
+All that is given between two suggestions is one *table*. A config's results in it form a series that is read
+only at its end, where both statistics below ignore the order. Each config gets the least share that any in
+the table is owed, since a sorted table lists the luckiest first. One with a trial that gave no value, or an
+unconfirmed one, has only survivors to show, and gets no bound. Neither does one whose trials from one
+experiment are spread over two tables.
+
+Shares. In a space of K configs, which may be infinite, the first series of the i-th config tried gets
+
+    delta_i = 0.95 delta (1 + 24 / K) * 24 / ((i + 24) (i + 25)),    i = 0, 1, ..., K - 1
+
+A later series that starts at trial m gets ``0.05 delta * 100 / ((m + 100) (m + 101))``. That share is set
+aside for every trial, so it does not matter how the start was chosen. Both sums telescope, to ``delta`` in
+all. It remains to show that one series ever misses with probability at most its share.
+
+With ``noise``. Let S be the sum of the first n errors, in units of the noise. For every real t, ``exp(t S -
+t^2 n / 2)`` is a nonnegative supermartingale that starts at 1. So is its average over a normal t with mean 0
+and variance 1 / rho:
+
+    M_n = sqrt(rho / (n + rho)) * exp(S^2 / (2 (n + rho))),    rho = 1/4
+
+By Ville's inequality, M ever reaches 1 / delta_i with probability at most delta_i. Otherwise, for all n,
+
+    |mean - true value| < noise * sqrt((n + rho) * log((n + rho) / (rho delta_i^2))) / n
+
+With ``metric_range`` alone. Subtract the bottom of the range, so that results x are never negative. Seven
+gamblers with wealths w_k, 1 in all, each bet a fixed part s_k < 1 against the mean being m:
+
+    W_n(m) = sum_k w_k * prod_{j <= n} (1 - s_k + s_k x_j / m)
+
+At the true mean each factor is positive and has expectation 1. By Ville's inequality W then ever reaches 2 /
+delta_i with probability at most delta_i / 2. W falls as m grows, so the m at which it equals 2 / delta_i is a
+lower bound. Log W is convex in log m, so each Newton step toward that root lands below it. The upper bound is
+the same argument from the top of the range. These intervals shrink like 1 / n when the variance is small.
+"""
 
 from __future__ import annotations
 

@@ -29,11 +29,11 @@ _REFINE = "searchers.proposals.hybrid.refine"
 # By rule: the name in the code, and the value that switches the rule off.
 RULES: dict[str, tuple[str, Any]] = {
     "exploration weight": (f"{_REFINE}._EXPLORATION", 0.0),
-    "sampled length scales": (f"{_REFINE}._SAMPLED", 0.0),
+    "sampled length scales": (f"{_REFINE}.SAMPLED", 0.0),
     "challengers": (f"{_REFINE}.draw_challenger", lambda model, rng: None),
     "first looks at branches": (f"{_REFINE}.first_look", lambda model, tried, rng: None),
     "space-filling trials": (f"{_REFINE}._FIRST_COVER", math.inf),
-    "recent gain in the gap": ("searchers.model.gap._LATELY", 0.0),
+    "recent gain in the gap": ("searchers.model.gap.LATELY", 0.0),
 }
 
 

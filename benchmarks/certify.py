@@ -136,7 +136,7 @@ def sections(runs: Sequence[Record], times: Sequence[Record], index: dict[str, R
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks.certify",
-        description="Certify the trials of TPE and of random search on real tasks. Develop on seeds under 1000.",
+        description="Certify TPE's and random trials on real tasks. Develop on seeds under 1000.",
         epilog="After changing the model, remove the folder certify from the results, and keep trials.",
     )
     add = parser.add_argument

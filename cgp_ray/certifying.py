@@ -91,8 +91,9 @@ def _goals(source: Source, metric: Goal, mode: Goal) -> tuple[list[str], list[st
     if metric is None and not source.goals:
         raise ValueError("Name the result to judge the trials by, with --metric or metric=.")
     metric = list(source.goals) if metric is None else metric
-    metrics = list(metric) if isinstance(metric, list | tuple) else [metric]
-    stated = list(mode) if isinstance(mode, list | tuple) else [mode] * (1 if mode else len(metrics))
+    metrics: list[Any] = list(metric) if isinstance(metric, list | tuple) else [metric]
+    stated: list[Any] = [None] * len(metrics) if mode is None else [mode]
+    stated = list(mode) if isinstance(mode, list | tuple) else stated
     CGPSearcher(None, metrics, [each or "max" for each in stated])  # which checks them
     modes = source.modes(metrics, stated)
     if None in modes:

@@ -97,7 +97,7 @@ class CGPSearcher(Searcher):
         outcome_constraints: Sequence[str] | None = None,
     ) -> None:
         setup = Setup(Settings.checked(locals()), vars(self).pop("_named"), metric, mode, seed)
-        points = warm_start.from_arguments(points_to_evaluate, evaluated_rewards, setup.objectives)
+        points = warm_start.from_arguments(points_to_evaluate, evaluated_rewards, setup.keys_of_a_value)
         self._study = Study(setup, points, space)
         super().__init__(metric=setup.metric, mode=setup.mode)
         self._run_key: float | None = None
@@ -182,7 +182,7 @@ class CGPSearcher(Searcher):
 
         With limits or several objectives, ``value`` is a dict by metric, or a list by objective.
         """
-        names = self._study.setup.objectives
+        names = self._study.setup.keys_of_a_value
         self._study.add([warm_start.from_point(parameters, value, names, error=error, pruned=pruned)])
 
     def add_evaluated_trials(

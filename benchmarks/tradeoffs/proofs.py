@@ -43,6 +43,7 @@ def adversarial_run(seed: int) -> Record:
         "metric_range": {key: ranges[key] for key, kind in kinds.items() if kind == "range"},
         "outcome_constraints": ["cost <= 1" if side > 0 else "cost >= -1"],
         "lipschitz": max(np.diff(scores).max(), 1e-3) * (size - 1) if sloped else None,
+        "full_length": 1 if early and kinds["cost"] != "exact" else None,  # so that early returns count
         "baseline": {"k": int(rng.integers(size))} if based else None,
     }
     searcher = CGPSearcher({"k": tune.randint(0, size)}, "y", "max", seed=seed, **arguments)

@@ -17,6 +17,7 @@ from cgp_ray.certificate.words import trials
 from cgp_ray.certificate.words.summary import UNUSED
 from cgp_ray.certificate.workings import MODEL_VERSION, Workings, claim_of
 from cgp_ray.record import target
+from cgp_ray.record.labels import Label
 from cgp_ray.record.record import Record
 from cgp_ray.record.settings import OF_A_RESULT
 from cgp_ray.space import fingerprints
@@ -291,15 +292,19 @@ def _overstated_labels(record: Record, basis: str, earlier_model: bool) -> Itera
             why = f"is one of those that {trials.described(cause)}"
         else:
             why = "was rounded more" if fresh.provenance.precision > stored.provenance.precision else None
-        if not why and (
-            stored.provenance.others != fresh.provenance.others
-            or OVER_LIMIT in {stored.outcome} ^ {fresh.outcome}
-        ):
+        if not why and record.problem.settings.others and _for_others(stored) != _for_others(fresh):
             why = "has results for the other metrics that do not follow from its reports"
         found += [f"Trial {number} {why}."] if why else []
     yield from found[:_MOST_TRIALS]
     if len(found) > _MOST_TRIALS:
         yield f"The labels of {len(found) - _MOST_TRIALS} more trials do not follow from the log."
+
+
+def _for_others(trial: Trial | Label) -> tuple[object, ...]:
+    """All of a label that the further metrics' bounds rest on."""
+    known = trial.provenance
+    marks = bool(known.foreign), bool(known.unconfirmed), trial.outcome == OVER_LIMIT
+    return known.others, known.origin, *marks
 
 
 def _reason(stored: Certificate, fresh: Certificate) -> Iterator[str]:

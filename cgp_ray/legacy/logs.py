@@ -10,6 +10,7 @@ import math
 from typing import Any
 
 from cgp_ray.record.log import (
+    GIVEN_VALUE,
     IMPORTED,
     LIVE,
     PLATEAU,
@@ -79,7 +80,7 @@ def upgrade_given(data: Document) -> Document:
     given = {"source": fields["source"], "config": values.to_json(dict(fields["config"]), live=True)}
     if not fields.get("outcome"):
         return given
-    experiment = Experiment(POINTS, "value")
+    experiment = Experiment(POINTS, GIVEN_VALUE)
     entry = _entry(fields, experiment, None, 1.0)
     entry.id = fields["trial_id"]
     source = _source(fields | {"origin": "given"}, experiment, entry, _goals_of([fields]))

@@ -233,7 +233,7 @@ class Comparison:
             values = [outcome.sign * each.value for each in own if each.value is not None]
             declared, agree = outcome.assumptions.noise, len(set(values)) == 1
             if self._basis == PROVEN:
-                sure = declared == 0 and agree and not all(each.unconfirmed for each in own)
+                sure = declared == 0 and agree and any(o.value is not None and not o.unconfirmed for o in own)
                 reach = 0.0 if sure else math.inf
             elif declared is None and agree and len(values) > 1:
                 reach = 0.0

@@ -16,7 +16,7 @@ that stays valid for it, or none. The model sees every value but the foreign one
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cgp_ray.record import objective
 from cgp_ray.record.distances import Distances
@@ -143,7 +143,9 @@ class Labels:
         key = (then.name, entry.row)
         was_split = self._is_split(key)
         self._tables.setdefault(key, set()).add(self._own_trials)
-        if then.source == IMPORTED or number not in self._results or self._results[number].outcome != OK:
+        lacking = number not in self._results or self._results[number].outcome != OK
+        others = [each for each in self._problem.settings.others if each != self._problem.metric]
+        if then.source == IMPORTED or lacking or any(each not in entry.reports.marks for each in others):
             self._must_be_whole.add(key)
         return self._is_split(key) != was_split
 
@@ -166,20 +168,23 @@ class Labels:
             result = Result(length.outcome) if length.outcome else self._results[number]
         others: list[Other] = []
         if settings.others:
-            outcome, others = others_of(entry, then, self._problem, result)
+            full, got = self._full_length(entry), reports.reached(ITERATION) or 1
+            is_long = full is not None and got >= full and not length.unconfirmed
+            outcome, others = others_of(entry, then, self._problem, result, is_long=is_long)
             if outcome == OVER_LIMIT:
-                result, length = Result(outcome), Length()
+                result, length = Result(outcome), replace(length, unconfirmed=None)
         (self._provisional.add if length.provisional else self._provisional.discard)(number)
 
         foreign, known = self._objectives[entry.experiment]
-        changed = length.changed or (result.outcome == CUT_OFF and self._lengths.is_stale(entry) and LENGTH)
+        short = result.outcome in (CUT_OFF, OVER_LIMIT)
+        changed = length.changed or (short and self._lengths.is_stale(entry) and LENGTH)
         unconfirmed = length.unconfirmed or result.unconfirmed or (None if known else CONSTANTS)
         exact = settings.noise == 0 and all(settings.noises.get(each) == 0 for each in settings.others)
         if origin == GIVEN and not exact:  # an exact result cannot be a lucky draw
             split = self._is_split((then.name, entry.row))
             unconfirmed = unconfirmed or (RERUN if entry.rerun or then.resumed else SPLIT if split else None)
         if foreign:
-            unconfirmed = None
+            unconfirmed = OTHER_LENGTH if then.selected else None
         elif changed:  # which may follow from its values, and so leave the other trials a biased sample
             foreign, unconfirmed = objective.since([changed]), OTHER_LENGTH
         elif self._batches.get(number) in self.staleness.contradicted:  # this follows from values too

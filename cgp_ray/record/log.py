@@ -25,6 +25,7 @@ LIVE = "live"  # suggested by this searcher
 IMPORTED = "imported"  # one of Tune's tables
 POINTS = "points"  # configs and values that the user gave
 SOURCES = (LIVE, IMPORTED, POINTS)
+GIVEN_VALUE = "(value)"  # the name of the objective in a point, which no other metric may have
 
 # How a trial ended.
 RETURNED = "returned"  # its trainable ended it
@@ -59,6 +60,7 @@ class Experiment:
         unit: the clock of a ``CertificateScheduler``, which ``full_length`` may be in.
         resumed: whether an imported one was interrupted and taken up again.
         related: why it is of another objective, where that is known from elsewhere.
+        selected: whether that was found from its values, so that its configs' other trials are survivors.
         metrics: the other entries of their reports that are kept: limited metrics and further objectives.
     """
 
@@ -76,6 +78,7 @@ class Experiment:
     unit: str | None = None
     resumed: bool = False
     related: str | None = None
+    selected: bool = False
     metrics: tuple[str, ...] = ()
 
     @cached_property

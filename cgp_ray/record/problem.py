@@ -86,7 +86,8 @@ class Problem:
     def _share_of_delta(self) -> float:
         """A proof needs the intervals of all the noisy metrics to hold at once."""
         settings = self.settings
-        if settings.objectives or not settings.bounds_noise:
+        if settings.objectives:
             return settings.delta
-        noisy = [settings.noise != 0, *(settings.noises.get(each.metric) != 0 for each in self.constraints)]
-        return settings.delta / max(sum(noisy), 1)
+        declared = [(settings.noise, settings.metric_range)]
+        declared += [(settings.noises.get(c.metric), settings.ranges.get(c.metric)) for c in self.constraints]
+        return settings.delta / max(sum(noise != 0 and bool(noise or ends) for noise, ends in declared), 1)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -130,8 +130,10 @@ class Reports:
             if len(known := np.flatnonzero(~np.isnan(column))):
                 fall = np.diff(column[known], append=math.inf).argmin()  # where a clock starts again
                 kept.update(known[[column[known].argmin(), column[known].argmax()]], known[fall : fall + 2])
-        for entries in self.columns.values():
-            kept.update([i for i, each in enumerate(entries) if each is not None][-1:])
+        values = np.array(self.column(metric), dtype=float)[finite]
+        extremes = finite[[values.argmin(), values.argmax()]].tolist() if len(finite) else []
+        for entries, end in product(self.columns.values(), [*extremes, len(self)]):  # as each stood then
+            kept.update([i for i, each in enumerate(entries[: end + 1]) if each is not None][-1:])
         if len(later := finite[_EARLY:]):
             at = np.array(self.column(ITERATION), dtype=float)[later]
             at = at if (np.diff(at) > 0).all() else later

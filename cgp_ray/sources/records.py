@@ -17,6 +17,7 @@ from cgp_ray.space.values import from_json
 from cgp_ray.storage import files, places
 from cgp_ray.study import state
 from cgp_ray.study.warm_start import Given
+from searchers.evidence.provenance import PLAIN
 from searchers.evidence.trials import ABANDONED
 
 STATE_FILES = ("searcher-state-*.pkl", "searcher.json")  # Tune's, and run_tasks's
@@ -68,7 +69,7 @@ def _given(record: Record, metrics: Sequence[str], _: Sequence[str] | None) -> l
     if log.trials and (lacking := [each for each in metrics if each not in reported]):
         raise ValueError(f"These trials have no record of {lacking[0]!r}, only of {listed(reported)}.")
     latest = {each.id: each for each in log.trials}
-    foreign = [*(each.provenance.foreign for each in record.trials), *(None for _ in log.outside)]
+    labels = [*(each.provenance for each in record.trials), *(PLAIN for _ in log.outside)]
     found, before = [], ""
     for number, entry in enumerate([*log.trials, *log.outside]):
         then = log.experiments[entry.experiment]
@@ -88,7 +89,8 @@ def _given(record: Record, metrics: Sequence[str], _: Sequence[str] | None) -> l
             source=IMPORTED,
             metric=then.metric if metrics[0] == own else metrics[0],
             constants=then.constants,
-            related=then.related or foreign[number],
+            related=then.related or labels[number].foreign,
+            selected=bool(labels[number].foreign and labels[number].unconfirmed),
         )
         found.append(Given(f"trial {entry.id or number}", config, trial, experiment, alias=entry.id))
     return found

@@ -57,6 +57,11 @@ class Setup:
     def objectives(self) -> list[str]:
         return [self.metric, *self.settings.objectives] if self.metric else []
 
+    @property
+    def keys_of_a_value(self) -> list[str]:
+        """The objectives, if a given result is a dict or a list. With one metric it is a plain number."""
+        return self.objectives if self.settings.others else []
+
     def check_goal(self, metric: Goal, mode: Goal) -> None:
         """Tune ranks trials by one metric, which may be any of the objectives."""
         metric, mode, further = _checked_goal(metric, mode)

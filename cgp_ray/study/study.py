@@ -77,6 +77,7 @@ class Study:
         self._taken = [each.fingerprint for each in points]
         self._recorder, self._pruner, self._warn = Recorder(), Pruner(), Warnings()
         self._checks, self._repeats = Checks(self._pruner), Repeats(self._warn)
+        self._misnamed: str | None = None  # the error for the next suggestion to raise
         self._warn_of_faults(points)
         if space is not None and space != {}:
             setup.space, setup.owns_space = self._checked_space(space, {}), True
@@ -194,6 +195,9 @@ class Study:
     def ask(self, trial_id: str, unfinished: Collection[str] | None = None) -> Config | Pause:
         """The config of a new trial. ``unfinished`` are the only trials still to be answered, if known."""
         search, target = self.ready(), self.targets.current
+        if error := self._misnamed:
+            self._misnamed = None
+            raise ValueError(error)
         if not self.setup.tune_has_space and search.problem.space.has_stand_ins:
             raise RuntimeError(
                 "The space holds objects or sample_from, which a saved state only names. Pass the space "
@@ -292,8 +296,11 @@ class Study:
         self._recorder.forget(trial_id)
         self._warn.on_results(search, self._basis(search))
         self._drop_outdated_ending()
-        if unknown:
+        if unknown and known is None:
             raise ValueError(unknown)
+        if unknown:  # Tune would take an error here for the trial's own, and go on
+            self._warn.once(unknown, "misnamed")
+            self._misnamed = unknown
         if self.run.ending:
             self._finish(self.run.ending)
         elif self.run.out_of_trials and not search.evidence.running:

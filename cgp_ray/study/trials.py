@@ -284,7 +284,7 @@ class Search:
         """How the run ends now, if no config is within the limits. Imported results alone need a proof."""
         if not self.problem.constraints:
             return None
-        if self._infeasible[0] != (key := (self.optimizer, self.evidence.n_ended, basis)):
+        if self._infeasible[0] != (key := (self.optimizer, self.evidence.clock, basis)):
             own = any(
                 each.provenance.origin != GIVEN and each.provenance.others for each in self.evidence.trials
             )

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from cgp_ray.record import objective
-from cgp_ray.record.log import IMPORTED, POINTS, TOLD, WITHOUT_RESULT, Entry, Experiment
+from cgp_ray.record.log import GIVEN_VALUE, IMPORTED, POINTS, TOLD, WITHOUT_RESULT, Entry, Experiment
 from cgp_ray.record.reports import ITERATION
 from cgp_ray.record.results import result_of
 from cgp_ray.record.settings import Settings
@@ -28,7 +28,7 @@ from cgp_ray.study.trials import Search
 from searchers.evidence.trials import ABANDONED, CUT_OFF
 from searchers.space import Array
 
-_POINTS = Experiment(POINTS, "value")
+_POINTS = Experiment(POINTS, GIVEN_VALUE)
 
 # The forms of a given config: as a trainable gets it, a row of parameters, or a row with other columns too.
 CONFIG, PARAMETERS, COLUMNS = "config", "parameters", "columns"

@@ -22,6 +22,8 @@ from searchers.slope import Slope
 from searchers.space import Array, Space
 from searchers.threads import one_thread
 
+_ROUNDING = 2.0**-22  # of a limit: a metric in single precision may be this far over it by rounding alone
+
 
 class JointCertifier(Certifier):
     """A certifier of the first objective, with one more for each of the ``outcomes``, in ``others``.
@@ -58,6 +60,8 @@ class JointCertifier(Certifier):
         super().finish(number, outcome, value, forecast, provenance)
         for other, each in zip(self.others, self.outcomes, strict=True):
             other.finish(number, *_seen_by(each, self.evidence.trials[number]))
+        if any(each.table for each in self.joints.evidences):  # its bounds may yet widen
+            self._proved = {}
         self.joints.note(self.evidence.trials[number].row)
 
     def contradiction(self, basis: str) -> Refutation | None:
@@ -84,7 +88,8 @@ class JointCertifier(Certifier):
         for other, each in zip(self.others, self.outcomes, strict=True):
             if each.limited:
                 theirs = other.bounds(basis)
-                within, over = within & (theirs.lower >= each.least), over | (theirs.upper < each.least)
+                within &= theirs.lower >= each.least
+                over |= theirs.upper < each.least - _ROUNDING * abs(each.least)
         return LimitedBounds(own.evidence, own.lower, own.upper, own.slope, within & ~over, over)
 
     def claim(self, basis: str, weights: Array | None = None, row: int | None = None) -> FrontClaim:
@@ -165,7 +170,7 @@ def _without_intervals(member: Member) -> Member:
 
 def _seen_by(outcome: Outcome, trial: Trial) -> tuple[str, float | None, Forecast | None, Provenance]:
     """How a trial ended, as far as one outcome goes. Its failure counts once, under the first objective."""
-    known = replace(trial.provenance, precision=0.0, unconfirmed=None, others=())
+    known = replace(trial.provenance, precision=0.0, others=())
     for metric, value, unconfirmed in trial.provenance.others:
         if metric == outcome.metric and value is None:
             return "missing", None, None, known

@@ -55,7 +55,7 @@ def test_a_copied_script_runs_its_quick_setting_on_a_cluster(
     assert len(results) == trials
     assert len(space) == size
     assert all(set(result["config"]) == {*space, "seed"} for result in results)
-    assert len({result[metric] for result in results}) > 1
+    assert len({result[metric] for result in results if result.get("weights", 0) <= 20_000}) > 1
     assert "gap" in done.stdout.lower()
     assert ("gain over the baseline" in done.stdout) == (script == "lunar_lander.py")
 

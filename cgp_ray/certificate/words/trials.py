@@ -7,6 +7,7 @@ from collections import Counter
 from cgp_ray.record.labels import CONSTANTS, SPLIT
 from cgp_ray.record.lengths import UNIT, UNRECORDED
 from cgp_ray.record.log import PLATEAU, STOPPED
+from cgp_ray.record.others import EARLY
 from cgp_ray.record.results import LOST_REPORTS, TRAILING_NAN
 from searchers.evidence.provenance import GIVEN, RERUN, Provenance
 from searchers.evidence.trials import Evidence
@@ -51,6 +52,10 @@ _UNCONFIRMED = {
     TRAILING_NAN: (
         "end in NaN, which they also report between evaluations, so their last number is taken",
         "Report None between evaluations, or evaluate in the last report.",
+    ),
+    EARLY: (
+        "returned early over a limit, with a noisy value or with several, which may not be final",
+        "Return early with one exact metric alone, or set CGPSearcher(full_length=1) if all are final.",
     ),
     CONSTANTS: (
         "ran with constants that cannot be compared with the present ones",
@@ -112,7 +117,10 @@ def notes(evidence: Evidence, *, proving: bool) -> list[str]:
             f"{given} of the results were given. The proof holds in whatever order they came, provided that "
             "none was left out for its value or given twice."
         )
-    for why, count in sorted(Counter(filter(None, (reason(each, exact=exact) for each in ours))).items()):
+    reasons = Counter(filter(None, (reason(each, exact=exact) for each in ours)))
+    for each in (each.provenance for each in evidence.trials if not each.provenance.foreign):
+        reasons.update({EARLY for other in each.others if other.unconfirmed == EARLY})
+    for why, count in sorted(reasons.items()):
         what, remedy = _UNCONFIRMED.get(why, _OTHER)
         said.append(
             f"{count} of the results come from trials that {what}. They guide the search and the model, but "

@@ -29,6 +29,7 @@ class Observations:
         noise: the declared noise of one result, if any.
         keep: rows that matter although they are not the best, such as those of a front.
         deepest: the lowest value that the model must tell from its neighbours.
+        straight: whether to model the values as they are, with no warp of the bad ones.
     """
 
     points: Array
@@ -40,6 +41,7 @@ class Observations:
     noise: float | None = None
     keep: Array = field(default_factory=_no_rows)
     deepest: float = math.inf
+    straight: bool = False
 
     @classmethod
     def of(cls, evidence: Evidence, n: int) -> Observations:

@@ -15,7 +15,7 @@ from searchers.model.warp import Warp
 from searchers.space import Array
 
 MOST_CONFIGS = 400  # the model's cost is cubic in this
-_FIRST = 12  # observations that come before the search closes in, and so show what an ordinary one is
+FIRST = 12  # observations that come before the search closes in, and so show what an ordinary one is
 _ROUNDING = 1e-9  # warped results this close are the same result
 _OUTLIER_VARIANCE = 2.0  # a smooth model cannot follow a cliff, so a config that diverged only nudges it
 
@@ -33,7 +33,9 @@ class Pooled:
 
 def pool(seen: Observations, features: Features) -> Pooled:
     # A vague forecast must not pass for the best result.
-    warp = Warp.of(np.minimum(seen.values, (seen.values - 2 * seen.errors).max()), _FIRST, seen.deepest)
+    warp = Warp.of(np.minimum(seen.values, (seen.values - 2 * seen.errors).max()), FIRST, seen.deepest)
+    if seen.straight and (span := warp.knee + warp.depth - float(seen.values.min())) > 0:
+        warp = Warp(float(seen.values.min()), span)
     rows, data, real = _average(seen, features, warp)
     modelled = rows[real] if real.any() else rows
     found = find_divergence(features.space, seen, warp, modelled, noisy=bool(data.squares.any()))

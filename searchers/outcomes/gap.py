@@ -20,6 +20,7 @@ from searchers.outcomes.outcome import FrontClaim
 from searchers.space import Array
 
 _KEPT_BOUNDS = 8
+_NARROWER = 0.5  # normal quantiles off beta. See docs/measurements.md for the rate of wrong stops.
 
 
 class FrontGap:
@@ -171,7 +172,9 @@ class _Moment:
         bound = self.bound
         assert bound is not None
         model = self._joint.objectives[0].model.about(int(self._members[0]))
-        return width(model, self._joint.z, self._results, lambda beta: bound(beta, weights)[0] * weights[0])
+        z = self._joint.z
+        usual = width(model, z, self._results, lambda beta: bound(beta, weights)[0] * weights[0])
+        return usual - _NARROWER * z
 
     def _gain(self, weights: Array) -> float:
         """How far the front's members have lately moved on, on average. If all is new, by the spread."""

@@ -12,14 +12,13 @@ from scipy.special import ndtri
 
 from searchers.evidence.trials import Evidence
 from searchers.model.features import Features
-from searchers.model.fitting import Fit
 from searchers.model.observations import Observations
 from searchers.model.surrogate import fitted_at
 from searchers.outcomes.metric_model import MetricModel, Scale
 from searchers.outcomes.outcome import Estimate, Member, Outcome
 from searchers.space import Array
 
-_MOST_KEPT = 100
+_MOST_KEPT, _KEPT_FITS = 100, 4
 
 
 def undominated(values: Array) -> Array:
@@ -161,7 +160,7 @@ class Joints:
         self.evidences, self.outcomes, self.features = evidences, outcomes, features
         self._counts = [[0] * len(evidences)]
         self._order: list[int] = []
-        self._fits: dict[int, list[Fit | None]] = {}
+        self._fitted: dict[int, Sequence[MetricModel | None]] = {}  # at the last few checkpoints
         self._latest: dict[int, Joint] = {}  # the last two built: one for proposals, one for the gap
 
     def note(self, row: int) -> None:
@@ -182,28 +181,34 @@ class Joints:
         n = self.n if n is None else n
         if n not in self._latest:
             mark = fitted_at(max(n, 1))
-            if mark not in self._fits and mark < n:
+            if mark not in self._fitted and mark < n:
                 self._build(mark, mark)
             self._latest = dict([*list(self._latest.items())[-1:], (n, self._build(n, mark))])
         return self._latest[n]
 
     def _build(self, n: int, mark: int) -> Joint:
-        fits = self._fits.get(mark, [None] * len(self.evidences))
+        fitted = self._fitted.get(mark, [None] * len(self.evidences))
         seen = [Observations.of(*each) for each in zip(self.evidences, self._counts[n], strict=True)]
         keep, deepest = self._seeming_front(seen)
         models: list[MetricModel | None] = []
-        for each, outcome, fit in zip(seen, [None, *self.outcomes], fits, strict=True):
+        for each, outcome, before in zip(seen, [None, *self.outcomes], fitted, strict=True):
             if len(each.values) == 0:
                 models.append(None)
-                continue
-            scale = Scale.log_if_possible(each.values, outcome.least) if outcome else Scale()
-            if outcome:
-                deepest = max(outcome.least, each.values.min()) if outcome.limited else math.inf
-            models.append(
-                MetricModel.of(replace(each, keep=keep, deepest=deepest), scale, self.features, fit)
-            )
+            elif outcome is None:
+                each, fit = replace(each, keep=keep, deepest=deepest), before.model.fit if before else None
+                models.append(MetricModel.of(each, Scale(), self.features, fit))
+            else:
+                least = outcome.least
+                each = replace(
+                    each, keep=keep, deepest=max(least, each.values.min()) if outcome.limited else math.inf
+                )
+                models.append(
+                    before.updated(each, least)
+                    if before
+                    else MetricModel.on_best_scale(each, least, self.features)
+                )
         if n == mark:
-            self._fits[mark] = [each.model.fit if each else None for each in models]
+            self._fitted = dict([*list(self._fitted.items())[-_KEPT_FITS:], (mark, models)])
         z = float(ndtri(1 - self.evidences[0].assumptions.delta / 2))
         return Joint(models, self.outcomes, z, self._order[:n])
 

@@ -11,15 +11,18 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from searchers.model.features import Features
-from searchers.model.fitting import Fit
+from searchers.model.fitting import Fit, log_likelihood
 from searchers.model.observations import Observations
+from searchers.model.pooling import FIRST
 from searchers.model.surrogate import Model
+from searchers.model.warp import Warp
 from searchers.outcomes.outcome import Estimate
 from searchers.space import Array
 
 _TOP = 10.0  # the log of the best value. Fixed, so that the metric's unit does not matter to the warp.
 _TIE = 1e-6  # in the posterior's units: a value that equals its limit is within it
 _RUNS_AHEAD = 4
+_FEWEST_TO_CHOOSE = 12  # configs, before they are asked which scale suits
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,37 @@ class MetricModel:
     def of(cls, seen: Observations, scale: Scale, features: Features, fitted: Fit | None) -> MetricModel:
         return cls(Model.of(scale.of_means(seen), features, fitted), scale, seen)
 
+    @classmethod
+    def on_best_scale(cls, seen: Observations, limit: float, features: Features) -> MetricModel:
+        """By marginal likelihood. A count of weights is a sum, a latency a product, and a loss has a tail."""
+        log = Scale.log_if_possible(seen.values, limit)
+        warped = cls.of(seen, log, features, None)
+        if len(warped.model.rows) < _FEWEST_TO_CHOOSE or warped.model.warp.diverged(log(seen.values)).any():
+            return warped
+        straight = (
+            cls.of(replace(seen, straight=True), each, features, None)
+            for each in dict.fromkeys([Scale(), log])
+        )
+        return max([warped, *straight], key=cls._log_likelihood)
+
+    def updated(self, seen: Observations, limit: float) -> MetricModel:
+        """With the same kind of scale and the same kernel. A run that has diverged since needs the warp."""
+        log, features = Scale.log_if_possible(seen.values, limit), self.model.features
+        if not self.seen.straight:
+            return self.of(seen, log, features, self.model.fit)
+        if self.model.warp.far(self.scale(seen.values)).any():
+            return self.on_best_scale(seen, limit, features)
+        return self.of(
+            replace(seen, straight=True), log if self.scale.unit else Scale(), features, self.model.fit
+        )
+
+    def _log_likelihood(self) -> float:
+        """Of the metric's own values, so with the Jacobian of the scale and the warp."""
+        model, step = self.model, 1e-6
+        values = self.scale.undo(model.warp.undo(model.data.y + np.array([[0.0], [step]])))
+        jacobian = -np.log(np.maximum(values[1] - values[0], 1e-300) / step) @ (1 + model.data.freedom)
+        return log_likelihood(model.fit.theta, model.data, model.features)[0] + float(jacobian)
+
     @cached_property
     def runs(self) -> Array:
         """By row of the evidence, its results."""
@@ -81,7 +115,9 @@ class MetricModel:
     @cached_property
     def spread(self) -> float:
         """From an ordinary value of the metric to the best."""
-        warp = self.model.warp
+        warp = (
+            Warp.of(self.scale.of_means(self.seen).values, FIRST) if self.seen.straight else self.model.warp
+        )
         return float(np.ptp(self.scale.undo(np.array([warp.knee, warp.knee + warp.depth])))) or 1.0
 
     def inner(self, values: Array | float) -> Array:

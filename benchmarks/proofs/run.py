@@ -27,7 +27,7 @@ from searchers.slope import Slope
 from searchers.space import Array, Category, Real, Space
 
 DELTA = 0.05
-_FIRST_SEED = 1000  # the rule's constants were chosen on lower seeds
+_FIRST_SEED = 100_000  # the rule's constants were chosen on lower seeds
 _MOST_TRIALS = 4000
 _CONTROL = 0.02  # the share of the true noise that the control runs declare
 

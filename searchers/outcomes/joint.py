@@ -70,7 +70,9 @@ class Joint:
 
     @cached_property
     def front(self) -> Array:
-        return self.front_of(self.eligible)
+        """None of it beats another member by the estimates that are shown, either."""
+        rows = self.front_of(self.eligible)
+        return rows[undominated(self.values(rows))] if len(rows) > 1 else rows
 
     def front_of(self, rows: Array) -> Array:
         """Under noise, by each estimate less its standard error, so that luck makes no member."""

@@ -162,3 +162,13 @@ def test_the_commands_show_and_draw_the_trade_off(make, marks, tmp_path, capsys)
     assert [each["config"] for each in shown["front"]] == [
         each.config for each in searcher.certificate().front
     ]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_member_beats_another_by_its_estimates(seed):
+    searcher, objective = two_objectives(seed=seed), with_noise(score=0.2, seed=seed)
+    drive(searcher, objective, 30)
+    for _ in range(6):
+        drive(searcher, objective, 2)
+        shown = np.array([[m.estimates["score"], -m.estimates["cost"]] for m in searcher.certificate().front])
+        assert undominated(shown).tolist() == list(range(len(shown)))

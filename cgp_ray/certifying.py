@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -52,6 +53,8 @@ def certify(
         {'lr': 0.01}
     """
     _check_parameters(parameters)
+    if unknown := sorted(set(arguments) - set(inspect.signature(CGPSearcher.__init__).parameters)):
+        raise TypeError(f"{unknown[0]!r} is an argument of neither certify nor CGPSearcher.")
     source = sources.read(trials, study_name)
     metrics, modes = _goals(source, metric, mode)
     inherited = source.arguments if metrics == list(source.goals) else {}
@@ -78,7 +81,10 @@ def certify(
     if epsilon is not None:
         CertificateStopper(searcher, epsilon)
     certificate = searcher.certificate(basis)
-    return replace(certificate, notes=(*certificate.notes, *_outlook(certificate), *found.notes))
+    return replace(
+        certificate,
+        notes=(*certificate.notes, *_outlook(certificate), *found.notes, *_renamed(source, metrics)),
+    )
 
 
 def _check_parameters(parameters: Any) -> None:
@@ -102,6 +108,14 @@ def _goals(source: Source, metric: Goal, mode: Goal) -> tuple[list[str], list[st
             "--mode or mode= as 'max' or 'min'."
         )
     return metrics, [str(each) for each in modes]
+
+
+def _renamed(source: Source, metrics: list[str]) -> list[str]:
+    pairs = [f"{theirs} as {ours}" for theirs, ours in zip(source.meant(metrics), metrics, strict=True)]
+    unnamed = (
+        len(metrics) > 1 and all(each not in source.goals for each in metrics) and all(source.meant(metrics))
+    )
+    return [f"The objectives were read in order: {', '.join(pairs)}."] if unnamed else []
 
 
 def _outlook(certificate: Certificate) -> list[str]:

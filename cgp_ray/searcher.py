@@ -188,7 +188,7 @@ class CGPSearcher(Searcher):
     def add_evaluated_trials(
         self,
         trials_or_analysis: Any,
-        metric: str,
+        metric: str | Sequence[str],
         related: bool = False,
         defaults: Mapping[Any, Any] | None = None,
     ) -> None:
@@ -196,13 +196,12 @@ class CGPSearcher(Searcher):
 
         Args:
             trials_or_analysis: anything that ``cgp_ray.certify`` takes.
+            metric: their name for the objective, or for the first of several.
             related: whether they are of a like but different objective, such as one on other data.
             defaults: the value that they ran with, for each parameter that they do not name.
         """
-        setup = self._study.setup
-        others = [each for each in setup.settings.others if each != setup.metric]
         found = sources.given(
-            trials_or_analysis, metric, mode=setup.mode, others=others, related=related, defaults=defaults
+            trials_or_analysis, metric, self._study.setup, related=related, defaults=defaults
         )
         self._study.add(found)
 

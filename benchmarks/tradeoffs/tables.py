@@ -35,12 +35,11 @@ def stops(ours: Sequence[Record]) -> str:
     for kind, goals in (_KINDS | {each: (each,) for each in (NOISY, RARE, IMPOSSIBLE)}).items():
         own = [each for each in ours if each["goal"] in goals]
         last = [each["stop"] or each["end"] for each in own]
-        met = [each for each in last if each["reason"] == "target"]
         rows.append(
             [
                 kind,
                 share([each["reason"] == "target" for each in last if each["arrived"]]),
-                share([not each["arrived"] for each in met]),
+                share([each["reason"] == "target" and not each["arrived"] for each in last]),
                 number(mean([each["trials"] for each in last]), ".0f"),
                 share([each["over"] for each in last if "over" in each]),
                 share([each["reason"] == "infeasible" for each in last]),

@@ -346,4 +346,4 @@ def _unchecked(stored: Certificate, fresh: Certificate) -> Iterator[str]:
     if any(abs(each - fresh.importance.get(key, -1)) > _SHARES for key, each in stored.importance.items()):
         yield "the file's importance of each parameter, which differs from what the model gives here"
     if stored.notes != fresh.notes:
-        yield "the file's notes, which differ from those worked out here"
+        yield "the file's notes, some of which do not follow from its results alone"

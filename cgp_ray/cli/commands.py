@@ -26,7 +26,7 @@ def certify(arguments: argparse.Namespace) -> int:
 
     output = _new_certificate(arguments.output) if arguments.output else None
     named = {key: vars(arguments)[key] for key in ("parameters", "outcome_constraints", "full_length")}
-    named |= {key: _by_metric(key, vars(arguments)[key], arguments.metric) for key in ("epsilon", "noise")}
+    named |= {key: _by_metric(key, vars(arguments)[key]) for key in ("epsilon", "noise")}
     certificate = certifying.certify(
         arguments.path,
         arguments.metric,
@@ -39,12 +39,11 @@ def certify(arguments: argparse.Namespace) -> int:
     return show(arguments, Path(arguments.path), certificate)
 
 
-def _by_metric(flag: str, values: list[float] | None, metrics: list[str] | None) -> Any:
-    if values is None or (len(values) == 1 and len(metrics or ()) <= 1):
-        return values and values[0]
-    if metrics is None or len(values) != len(metrics):
-        raise ValueError(f"Give --{flag} once for each --metric, in the same order.")
-    return dict(zip(metrics, values, strict=True))
+def _by_metric(flag: str, pairs: list[tuple[str, float]] | None) -> Any:
+    found = dict(pairs or ())
+    if "" in found and len(pairs or ()) > 1:
+        raise ValueError(f"With several metrics, name each one, as in --{flag} accuracy=0.01.")
+    return found.get("", found or None)
 
 
 def _new_certificate(given: str) -> Path:

@@ -63,6 +63,8 @@ def _is_another_searchers(state: Path) -> bool:
 
 
 def _read(path: Path) -> Certificate:
+    if path.suffix.lower() in (".csv", ".tsv", ".db", ".sqlite", ".sqlite3"):
+        raise ValueError(f"{path} holds trials, and no certificate. To get one, run cgp-ray certify on it.")
     try:
         return Certificate.load(path)
     except files.OtherFormat as error:

@@ -76,8 +76,8 @@ def _add_certify(commands: Any) -> None:
     each("--limit", dest="outcome_constraints", metavar="LIMIT", help="such as 'latency_ms <= 5'; repeatable")
     add("--parameters", type=_names, metavar="A,B", help="the columns that are parameters")
     add("--study", metavar="NAME", help="which study, of several in an SQLite file")
-    each("--epsilon", type=float, help="for each metric, a gap that would be enough")
-    each("--noise", type=float, help="for each metric, the standard deviation of one result; 0 if exact")
+    each("--epsilon", type=_by_name, help="a gap that would be enough; METRIC=GAP for each of several")
+    each("--noise", type=_by_name, help="the standard deviation of one result, 0 if exact; or METRIC=SD")
     add(
         "--full-length",
         type=_length,
@@ -92,6 +92,14 @@ def _names(text: str) -> list[str]:
     if not (names := [each.strip() for each in text.split(",") if each.strip()]):
         raise argparse.ArgumentTypeError("give one or more names, with commas between them")
     return names
+
+
+def _by_name(text: str) -> tuple[str, float]:
+    metric, _, value = text.rpartition("=")
+    try:
+        return metric.strip(), float(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor METRIC=NUMBER") from None
 
 
 def _length(text: str) -> int | str:

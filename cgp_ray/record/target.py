@@ -50,7 +50,7 @@ class Tolerance:
                 raise ValueError("epsilon is an empty dict. Give a gap for each objective.")
             epsilon = next(iter(epsilons.values())) if len(epsilons) == 1 else None
         elif epsilon is not None:
-            epsilon = number("epsilon", epsilon, wanted)
+            epsilon = number("epsilon", epsilon, f"{wanted}, or a dict of them by objective")
         if relative is not None:
             relative = number("relative", relative, "a share above 0 and at most 1, such as 0.01", 1e-300, 1)
         return cls(epsilon, relative, tuple(sorted(epsilons.items())))
@@ -60,7 +60,9 @@ class Tolerance:
         if unknown := [each for each in given if each not in names]:
             raise ValueError(f"epsilon names {unknown[0]!r}, but the objectives are {list(names)}.")
         if len(names) > 1 and not given and self.epsilon is not None:
-            raise ValueError(f"epsilon must be a dict with a gap for each of {list(names)}. Or use relative.")
+            raise ValueError(
+                f"epsilon must be a dict with a gap for each of {list(names)}, or --epsilon METRIC=GAP."
+            )
         if (
             len(names) > 1
             and given

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from cgp_ray.sources import columns, delimited, optuna_studies, records, tables,
 from cgp_ray.sources.source import Source
 from cgp_ray.space.rows import flat
 from cgp_ray.storage import places
+from cgp_ray.study.setup import Setup
 from cgp_ray.study.warm_start import Given
 
 RELATED = "they were added with related=True"
@@ -38,22 +39,29 @@ def read(trials: Any, study_name: str | None = None) -> Source:
 
 def given(
     trials: Any,
-    metric: str,
+    metric: Any,
+    setup: Setup,
     *,
-    mode: str | None = None,
-    others: Sequence[str] = (),
     related: bool = False,
     defaults: Mapping[Any, Any] | None = None,
 ) -> list[Given]:
-    """For ``CGPSearcher.add_evaluated_trials``. ``others`` are further metrics that the searcher reads."""
+    """For ``CGPSearcher.add_evaluated_trials``. ``metric`` is their name for the first objective."""
+    further = setup.settings.objectives
+    if isinstance(metric, list | tuple) and metric and list(metric[1:]) == list(further):
+        metric = metric[0]
+    others = [each for each in setup.settings.others if each != setup.metric]
     if not isinstance(metric, str):
-        raise TypeError(f"metric must be the name of one result, not {metric!r:.80}.")
+        raise TypeError(f"metric must be the trials' name for the first objective, not {metric!r:.80}.")
+    if metric in others:
+        raise ValueError(
+            f"metric must be the trials' name for the first objective, and {metric!r} is another."
+        )
     if not isinstance(related, bool):
         raise TypeError(f"related must be True or False, not {related!r:.80}.")
     if not isinstance(defaults, Mapping | None):
         raise TypeError(f"defaults must be a dict of parameters and values, not {defaults!r:.80}.")
     source = read(trials)
-    source.modes([metric], [mode])
+    source.modes([metric, *further], [setup.mode, *further.values()])
     found = [replace(each, defaults=flat(defaults or {})) for each in source.trials([metric, *others], None)]
     if related:
         return [replace(each, experiment=replace(each.experiment, related=RELATED)) for each in found]

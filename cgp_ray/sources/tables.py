@@ -49,6 +49,13 @@ def read(table: Table, modes: Sequence[str] = ()) -> Source:
     names = {each: re.sub(r"(?i)^values?_(?!\d+$)", "", each) for each in _objectives(table)}
 
     def meant(metrics: Sequence[str]) -> list[str]:
+        if len(metrics) < len(unnamed := _unnamed(table)) and not all(
+            _named(table, each) for each in metrics
+        ):
+            raise table.error(
+                f"its objectives have no names, so {listed(metrics)} could be any of them. Choose among "
+                f"{listed(unnamed)}, or give a name for each, in their order"
+            )
         return [names.get(_metric_column(table, metrics, i), "") for i in range(len(metrics))]
 
     goals = dict(zip_longest(names.values(), modes))
@@ -58,7 +65,7 @@ def read(table: Table, modes: Sequence[str] = ()) -> Source:
 def _trials(table: Table, metrics: Sequence[str], chosen: Sequence[str] | None) -> list[Given]:
     wanted = {each: _metric_column(table, metrics, i) for i, each in enumerate(metrics)}
     if len(set(wanted.values())) < len(wanted):
-        raise table.error(f"it does not have a column for each of {listed(metrics)}")
+        raise table.error(f"it has one column for two of {listed(metrics)}")
     ends, labelled = _ends(table), _labelled_parameters(table)
     if chosen is not None:
         parameters = dict(_chosen_column(table, labelled, each) for each in chosen)
@@ -100,12 +107,20 @@ def _labelled_parameters(table: Table) -> dict[str, str]:
     return {match[1]: key for match, key in found if match}
 
 
+def _named(table: Table, metric: str) -> str | None:
+    return table.find(*(prefix + metric for prefix in _METRIC_PREFIXES))
+
+
+def _unnamed(table: Table) -> list[str]:
+    return [each for each in _objectives(table) if re.fullmatch(r"(?i)value|values_\d+", each)]
+
+
 def _metric_column(table: Table, metrics: Sequence[str], index: int) -> str:
-    """An objective that Optuna has no name for takes the name that the user gives in its place."""
-    if found := table.find(*(prefix + metrics[index] for prefix in _METRIC_PREFIXES)):
+    """Objectives that Optuna has no names for take the user's, in order, if the table has none of those."""
+    if found := _named(table, metrics[index]):
         return found
-    unnamed = [each for each in _objectives(table) if re.fullmatch(r"(?i)value|values_\d+", each)]
-    if index < len(unnamed):
+    unnamed = _unnamed(table)
+    if index < len(unnamed) and not any(_named(table, each) for each in metrics[: len(unnamed)]):
         return unnamed[index]
     numeric = [key for key, each in table.columns.items() if any(map(is_number, each))]
     raise table.error(f"it has no column {metrics[index]!r}. Those with numbers are {listed(numeric)}")

@@ -12,6 +12,7 @@ from scipy.special import log_ndtr
 
 from searchers.model.features import Features
 from searchers.model.fitting import Fit, log_likelihood
+from searchers.model.gap import FEWEST_RESULTS
 from searchers.model.observations import Observations
 from searchers.model.pooling import FIRST
 from searchers.model.surrogate import Model
@@ -22,6 +23,7 @@ from searchers.space import Array
 _TOP = 10.0  # the log of the best value. Fixed, so that the metric's unit does not matter to the warp.
 _TIE = 1e-6  # in the posterior's units: a value that equals its limit is within it
 _RUNS_AHEAD = 4
+_NEGLIGIBLE_NOISE = 1e-4  # a fitted variance, in the warp's units: half a percent of the metric's spread
 _FEWEST_TO_CHOOSE = 12  # configs, before they are asked which scale suits
 
 
@@ -105,6 +107,18 @@ class MetricModel:
         return self.seen.count(self.seen.rows[self.seen.errors == 0])
 
     @cached_property
+    def _is_unrepeated(self) -> bool:
+        """Whether results enough to model have no repeat among them, as another searcher's seldom do."""
+        return self.runs.sum() >= FEWEST_RESULTS and not (
+            self.model.data.exact or self.model.data.freedom.any()
+        )
+
+    @property
+    def _may_be_lucky(self) -> bool:
+        """Whether a config's own results should give way to the model's estimate."""
+        return self.model.noisy or (self._is_unrepeated and self.model.kernel.noise > _NEGLIGIBLE_NOISE)
+
+    @cached_property
     def means(self) -> Array:
         """By row of the evidence, the mean of its results; NaN if it has none."""
         seen, real = self.seen, self.seen.errors == 0
@@ -134,7 +148,7 @@ class MetricModel:
 
     def values(self, rows: Array, caution: float = 0.0) -> Array:
         """Of tried configs: their own results or, under noise, estimates less ``caution`` errors."""
-        if not self.model.noisy:
+        if not self._may_be_lucky:
             return self.means[rows]
         mean, sd = self.predict(self.seen.points[rows])
         return self.undo(mean - caution * sd)
@@ -176,9 +190,13 @@ class MetricModel:
             return None
         if model.data.exact:
             return Estimate(mean, mean, mean)
-        noise_known = model.data.freedom.any() or self.seen.noise
+        noise_known = model.data.freedom.any() or self.seen.noise or self._is_unrepeated
         if row not in model.rows or not noise_known:
             return Estimate(-math.inf, mean, math.inf)
         found = model.about(row).value(delta)
         low, value, high = self.scale.undo(np.array(found)).tolist()
-        return Estimate(low, value, high) if model.noisy else Estimate(min(low, mean), mean, max(high, mean))
+        return (
+            Estimate(low, value, high)
+            if self._may_be_lucky
+            else Estimate(min(low, mean), mean, max(high, mean))
+        )

@@ -15,6 +15,7 @@ _ENDS = {
     "not_finite": "gave NaN or no number",
     "missing": "did not report the metric",
     "cut_off": "were stopped early",
+    "over_limit": "returned early, over a limit",
     "changed": "had their config changed midway",
 }
 

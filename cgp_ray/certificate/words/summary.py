@@ -66,7 +66,7 @@ def facts(c: Figures) -> list[tuple[str, str]]:
     more, found = tradeoffs_of(c), list[tuple[str, str]]()
     infeasible = more is not None and more.infeasible
     if c.best_config is None or c.estimate is None:
-        found = [(best, "none" if infeasible else "none yet")]
+        found = [(best, "none, since no config is within the limits" if infeasible else "none yet")]
     elif len(c.gaps) == 1:
         entries = tradeoffs.config_text(c.best_config)
         low, high = c.interval

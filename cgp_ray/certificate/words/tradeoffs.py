@@ -7,6 +7,8 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from cgp_ray.certificate.figures import Figures
 from cgp_ray.certificate.front import FrontMember, Tradeoffs
 from cgp_ray.certificate.words import notes
@@ -14,7 +16,7 @@ from cgp_ray.record.problem import Problem
 from cgp_ray.space.digits import digits
 from cgp_ray.space.paths import leaves, name
 from searchers.certifier import Certifier
-from searchers.claim import PROVEN
+from searchers.claim import MODEL, PROVEN
 from searchers.outcomes.certifier import JointCertifier
 
 _MOST_SHOWN = 6  # members of a front, evenly spaced along it
@@ -60,7 +62,7 @@ def facts(c: Figures, found: Tradeoffs) -> list[tuple[str, str]]:
 def gaps(c: Figures, found: Tradeoffs) -> str:
     """Finite gaps of several objectives. They are in the proportions of their targets."""
     sizes = " and ".join(f"{gap:.4g} in {metric}" for metric, gap in found.gaps.items())
-    goal = "" if c.epsilon is None else f" (target {c.epsilon:g} in {c.metric})"
+    goal = "" if c.epsilon is None else f" (target {c.epsilon:g} in {c.metric}, and the rest in proportion)"
     within = "within the limits" if found.constraints else "in the space"
     return f"{sizes}{goal}, so every config {within} should be matched that closely by one of the front"
 
@@ -79,7 +81,23 @@ def remarks(problem: Problem, certifier: Certifier, basis: str) -> list[str]:
     ]
     if basis == PROVEN and not problem.settings.bounds_noise:
         said.append("A proof needs noise or metric_range for the objective and for every limited metric.")
-    return said
+    return said + (_too_near(problem, certifier) if basis == MODEL and certifier.joints.n else [])
+
+
+def _too_near(problem: Problem, certifier: JointCertifier) -> list[str]:
+    """Of a better config that is passed over only because its one value may be a lucky one."""
+    joint = certifier.joints.at()
+    if not joint.objectives or problem.settings.objectives:
+        return []
+    means = np.nan_to_num(joint.objectives[0].means, nan=-math.inf)
+    better = np.flatnonzero(joint.seem_within & (means > means[joint.eligible].max(initial=-math.inf)))
+    return [
+        f"A config with a better result is too near the limit on {outcome.metric!r} to be sure of. If that "
+        f"metric is exact, say so with noise={{{outcome.metric!r}: 0}}, or --noise {outcome.metric}=0."
+        for model, outcome in zip(joint.models[1:], joint.outcomes, strict=True)
+        if model and len(better) and not model.model.noisy
+        if not model.surely_reaches(better, outcome.least, joint.z).all()
+    ]
 
 
 def _value(member: FrontMember, metric: str) -> str:

@@ -20,7 +20,7 @@ from searchers.outcomes.outcome import FrontClaim
 from searchers.space import Array
 
 _KEPT_BOUNDS = 8
-_NARROWER = 0.5  # normal quantiles off beta. See docs/measurements.md for the rate of wrong stops.
+_NARROWER = 0.5  # normal quantiles off beta under limits. For a front, that gave too many wrong stops.
 
 
 class FrontGap:
@@ -174,7 +174,7 @@ class _Moment:
         model = self._joint.objectives[0].model.about(int(self._members[0]))
         z = self._joint.z
         usual = width(model, z, self._results, lambda beta: bound(beta, weights)[0] * weights[0])
-        return usual - _NARROWER * z
+        return usual - _NARROWER * z * (len(weights) == 1)
 
     def _gain(self, weights: Array) -> float:
         """How far the front's members have lately moved on, on average. If all is new, by the spread."""

@@ -24,6 +24,8 @@ import ray
 from ray import cloudpickle, tune
 
 from cgp_ray import CertificateCallback, CertificateScheduler, CertificateStopper, CGPSearcher, run_tasks
+from tests.outcomes.problems import counts_first, limited, sized, two_objectives
+from tests.support.driving import drive
 from tests.support.training import each_epoch, rising, train_all
 from tests.support.tunes_calls import pair, run, stored
 
@@ -205,6 +207,25 @@ def write_log(folder):
     searcher.certificate("proven").save(folder / "certificate.json")
 
 
+def write_limits(folder):
+    """With a baseline, related results and trials that return early."""
+    searcher = limited(baseline={"x": 0.1, "y": 0.9})
+    earlier = limited(seed=1)
+    drive(earlier, sized, 12)
+    searcher.add_evaluated_trials(earlier.certificate(), "score", related=True)
+    _write_after(searcher, counts_first, folder)
+
+
+def write_front(folder):
+    _write_after(two_objectives(), sized, folder)
+
+
+def _write_after(searcher, function, folder):
+    drive(searcher, function, 40)
+    searcher.save(folder / "searcher.json")
+    searcher.certificate().save(folder / "certificate.json")
+
+
 def write_tasks(folder):
     _killed_midway(_run_tasks, folder)
 
@@ -230,12 +251,12 @@ def _run_tuner(address, folder, started):
     ).fit()
 
 
-def _killed_midway(drive, folder):
+def _killed_midway(driving, folder):
     """Kill a driver once all its trials hang, and keep the files that it left."""
     ray.init(address="local", num_cpus=IN_FLIGHT, include_dashboard=False, _node_ip_address="127.0.0.1")
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryDirectory() as started:
         arguments = (ray.get_runtime_context().gcs_address, Path(scratch, folder.name), started)
-        driver = multiprocessing.get_context("spawn").Process(target=drive, args=arguments)
+        driver = multiprocessing.get_context("spawn").Process(target=driving, args=arguments)
         driver.start()
         while len(os.listdir(started)) < ENDED_BEFORE_KILL + IN_FLIGHT:
             assert driver.is_alive()
@@ -256,6 +277,8 @@ PARTS = {
     "stopped": write_stopped,
     "cuts": write_cuts,
     "log": write_log,
+    "limits": write_limits,
+    "front": write_front,
     "tasks": write_tasks,
     "tuner": write_tuner,
     "tuner-warm": write_tuner,

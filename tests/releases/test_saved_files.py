@@ -15,6 +15,7 @@ from cgp_ray.certificate.certificate import workings_of
 from cgp_ray.certificate.workings import MODEL_VERSION
 from cgp_ray.cli import main
 from cgp_ray.storage.files import VERSION
+from tests.outcomes.problems import sized
 from tests.releases.samples import ENDED_BEFORE_KILL, LINE, TRIALS, curve, loss
 from tests.support.training import train_all
 
@@ -96,3 +97,17 @@ def test_a_log_with_every_kind_of_trial_gets_the_labels_that_it_had(folder):
     assert workings_of(fresh).record.trials == tuple(workings_of(stored).record.trials)
     assert (fresh.n_results, fresh.unused) == (7, {"cut_off": 1, "outside": 1})
     assert main(["verify", str(folder)]) == 0
+
+
+@pytest.mark.parametrize(
+    "folder", sorted([*FIXTURES.glob("v*/limits"), *FIXTURES.glob("v*/front")]), ids=lambda each: each.name
+)
+def test_a_search_of_several_metrics_opens_whole_and_goes_on(folder):
+    (searcher := CGPSearcher()).restore(folder / "searcher.json")
+    stored, fresh = Certificate.load(folder), searcher.certificate()
+    assert workings_of(fresh).record.trials == tuple(workings_of(stored).record.trials)
+    assert all(each.estimates == pytest.approx(sized(each.config)) for each in stored.front) and stored.front
+    assert fresh.improvement == stored.improvement
+    assert main(["verify", str(folder)]) == (0 if workings_of(stored).model == MODEL_VERSION else 3)
+    searcher.on_trial_complete("next", sized(searcher.suggest("next")))
+    assert searcher.certificate().n_results == stored.n_results + 1

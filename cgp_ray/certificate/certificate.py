@@ -12,7 +12,7 @@ import numpy as np
 from cgp_ray.certificate import file
 from cgp_ray.certificate.best_result import best_result
 from cgp_ray.certificate.configs import dataframe
-from cgp_ray.certificate.figures import Figures
+from cgp_ray.certificate.figures import Figures, tradeoffs_of
 from cgp_ray.certificate.file import FILE_NAME, KIND
 from cgp_ray.certificate.forecast import Forecast, forecast
 from cgp_ray.certificate.front import FrontMember, row_of
@@ -22,7 +22,7 @@ from cgp_ray.certificate.words.summary import summary
 from cgp_ray.certificate.workings import Workings
 from cgp_ray.legacy import pickles
 from cgp_ray.record.settings import number
-from cgp_ray.record.target import INFEASIBLE, Tolerance
+from cgp_ray.record.target import Tolerance
 from cgp_ray.space.narrowing import narrowed
 from cgp_ray.space.search_space import Config, SearchSpace
 from cgp_ray.storage import files, places
@@ -247,5 +247,9 @@ def workings_of(certificate: Certificate) -> Workings | None:
 def remarks(c: Certificate) -> list[str]:
     """The notes, and why the target is not met."""
     open_gap = c.epsilon is not None and c.gap > c.epsilon and c.n_trials > 0
-    open_gap = open_gap and NOTHING_TO_SEARCH not in c.notes and c.reason != INFEASIBLE
-    return [*c.notes, *([c.forecast().message] if open_gap else [])]
+    open_gap = (
+        open_gap
+        and NOTHING_TO_SEARCH not in c.notes
+        and not ((found := tradeoffs_of(c)) and found.infeasible)
+    )
+    return list(dict.fromkeys([*c.notes, *([c.forecast().message] if open_gap else [])]))

@@ -20,7 +20,7 @@ from searchers.evidence.noise import no_noise_seen
 from searchers.proposals.repeats import most_informative, ranking
 from searchers.threads import one_thread
 
-_LAST, _LAST_WITH_BASELINE, _MOST_LAST = 0.2, 0.3, 24  # the final trials: shares of a budget, and their most
+_LAST, _LAST_WITH_BASELINE, _MOST_LAST = 0.1, 0.3, 24  # the final trials: shares of a budget, and their most
 _FIRST, _EVERY = 10, 6  # before those, one trial in so many may go to the comparison, from so many on
 _CONFIRMING = 4  # runs on each side, since fewer can agree by chance and make a gain look sure
 _FEWEST = 8  # results, before which finding a good config matters more than choosing among them

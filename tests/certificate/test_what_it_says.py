@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 from ray import tune
 
-from cgp_ray import Certificate, CGPSearcher
+from cgp_ray import Certificate, CertificateStopper, CGPSearcher
 from cgp_ray.certificate.verify import verify
+from tests.support.driving import cone, drive, make
 
 SPACE = {key: tune.uniform(0, 1) for key in "abcd"}
 
@@ -91,3 +92,9 @@ def test_a_metric_far_from_zero_keeps_the_digits_that_differ(offset, declared):
 def test_a_range_far_from_zero_keeps_its_ends_apart(domain, said):
     with pytest.raises(ValueError, match=re.escape(said)):
         CGPSearcher({"x": domain}, "y", "max").add_evaluated_point({"x": -1}, 0.5)
+
+
+def test_the_wait_for_a_first_gap_is_said_once():
+    searcher = make()
+    drive(searcher, cone, 5, stopper=CertificateStopper(searcher, 0.01))
+    assert str(searcher.certificate()).count("There is no gap yet") == 1

@@ -93,6 +93,11 @@ def test_the_command_takes_both(tmp_path, capsys):
     assert len(front) > 3 and all(sized(each.config)["cost"] <= 10 for each in front)
 
 
+def test_a_limit_out_of_reach_is_put_in_words():
+    said = str(certify(rows(), "score", "max", PLANE, outcome_constraints=["cost <= 0.1"], epsilon=0.1))
+    assert "no config is within the limits" in said and "too few results" not in said
+
+
 def test_a_limit_on_a_column_that_is_missing_is_named():
     with pytest.raises(ValueError, match="no column 'size'"):
         certify(rows(), "score", "max", PLANE, outcome_constraints=["size <= 1"])

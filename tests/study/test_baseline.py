@@ -205,11 +205,11 @@ def test_any_search_recommends_the_baseline_or_a_config_shown_to_be_better(
 
 
 def last_repeats(objective, **spec):
-    """How many of the last 8 trials of 40 run a config again."""
+    """How many of the last 4 trials of 40 run a config again."""
     searcher = make()
     searcher.set_search_properties("score", "max", {}, **spec)
     configs = drive(searcher, objective, 40)
-    return sum(each in configs[:number] for number, each in enumerate(configs) if number >= 32)
+    return sum(each in configs[:number] for number, each in enumerate(configs) if number >= 36)
 
 
 def test_the_last_trials_of_a_known_budget_repeat_the_leaders():
@@ -217,7 +217,7 @@ def test_the_last_trials_of_a_known_budget_repeat_the_leaders():
         rng = np.random.default_rng(0)
         return lambda config: cone(config) + 0.15 * rng.standard_normal()
 
-    assert last_repeats(noisy(), num_samples=40) >= 6 > last_repeats(noisy())
+    assert last_repeats(noisy(), num_samples=40) == 4 > last_repeats(noisy())
 
 
 def test_exact_results_are_not_repeated_at_the_end():

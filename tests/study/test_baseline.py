@@ -13,6 +13,8 @@ from ray import tune
 
 from cgp_ray import Certificate, CertificateStopper, CGPSearcher
 from cgp_ray.certificate.verify import verify
+from cgp_ray.record.log import REPEAT
+from cgp_ray.searcher import study_of
 from tests.support.certified import search
 from tests.support.driving import PLANE, cone, drive, make, noisy_cone
 
@@ -204,12 +206,16 @@ def test_any_search_recommends_the_baseline_or_a_config_shown_to_be_better(
 # The end of a budget.
 
 
-def last_repeats(objective, **spec):
-    """How many of the last 4 trials of 40 run a config again."""
+def final_repeats(objective, **spec):
+    """Which of 40 trials were asked for to tell the leading configs apart."""
     searcher = make()
     searcher.set_search_properties("score", "max", {}, **spec)
     configs = drive(searcher, objective, 40)
-    return sum(each in configs[:number] for number, each in enumerate(configs) if number >= 36)
+    found = [
+        number for number, each in enumerate(study_of(searcher).search.log.trials) if each.role == REPEAT
+    ]
+    assert all(configs[number] in configs[:number] for number in found)
+    return found
 
 
 def test_the_last_trials_of_a_known_budget_repeat_the_leaders():
@@ -217,11 +223,12 @@ def test_the_last_trials_of_a_known_budget_repeat_the_leaders():
         rng = np.random.default_rng(0)
         return lambda config: cone(config) + 0.15 * rng.standard_normal()
 
-    assert last_repeats(noisy(), num_samples=40) == 4 > last_repeats(noisy())
+    assert min(final_repeats(noisy(), num_samples=40)) == 36
+    assert final_repeats(noisy()) == []
 
 
 def test_exact_results_are_not_repeated_at_the_end():
-    assert last_repeats(cone, num_samples=40) == last_repeats(cone)
+    assert final_repeats(cone, num_samples=40) == []
 
 
 def test_the_last_trials_of_a_time_budget_are_for_the_comparison(monkeypatch):

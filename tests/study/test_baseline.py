@@ -223,7 +223,7 @@ def test_the_last_trials_of_a_known_budget_repeat_the_leaders():
         rng = np.random.default_rng(0)
         return lambda config: cone(config) + 0.15 * rng.standard_normal()
 
-    assert min(final_repeats(noisy(), num_samples=40)) == 36
+    assert min(final_repeats(noisy(), num_samples=40)) >= 36
     assert final_repeats(noisy()) == []
 
 

@@ -48,6 +48,7 @@ _EXACT = (
     "epochs_saved",
     "refuted",
 )
+_FRONT_TOLERANCE = 0.05
 _EARLIER_MODEL = (
     "the gap, the estimate, the interval and the choice of config, which came from an earlier model"
 )
@@ -143,6 +144,11 @@ def _best_case(certifier: Certifier, stored: Workings) -> Claim:
     return claim.with_gap(finer.gap) if row is not None and finer.gap < claim.gap else claim
 
 
+def gap_tolerance(stored: Certificate) -> float:
+    """The search for what lies beyond a front turns on near ties, which fall otherwise on other machines."""
+    return _FRONT_TOLERANCE if len(stored.gaps) > 1 else TOLERANCE[stored.basis]
+
+
 def _allowance(basis: str, gap: float, estimate: float | None) -> float:
     return TOLERANCE[basis] * (gap if math.isfinite(gap) else 0.0) + _ROUNDING * abs(estimate or 0.0)
 
@@ -154,7 +160,7 @@ def _figures(stored: Certificate, fresh: Certificate) -> Iterator[str]:
     if stored.basis == MODEL and math.isinf(fresh.gap) and math.isinf(width):
         size = abs(fresh.estimate or 0.0)
     allowed = _allowance(stored.basis, size, fresh.estimate)
-    if stored.gap + _allowance(stored.basis, stored.gap, fresh.estimate) < fresh.gap:
+    if stored.gap * (1 + gap_tolerance(stored)) + _ROUNDING * abs(fresh.estimate or 0.0) < fresh.gap:
         yield f"gap is {stored.gap:.6g} ({stored.basis}), but the record supports only {fresh.gap:.6g}."
     for key in ("best_config", "region"):
         if not _alike(to_json(getattr(stored, key)), to_json(getattr(fresh, key))):
@@ -177,7 +183,7 @@ def _tradeoffs(stored: Certificate, fresh: Certificate) -> Iterator[str]:
     ours, theirs = tradeoffs_of(stored), tradeoffs_of(fresh)
     if ours is None or theirs is None:
         return
-    share = TOLERANCE[stored.basis]
+    share = gap_tolerance(stored)
     if ours.constraints != theirs.constraints:
         yield f"outcome_constraints is {ours.constraints}, but the record has {theirs.constraints}."
     if ours.infeasible and not theirs.infeasible:

@@ -84,7 +84,7 @@ def verify(arguments: argparse.Namespace, source: Path, certificate: Certificate
         ]
     else:
         within = (
-            f", to within {verification.TOLERANCE[MODEL]:.0%} of the gap"
+            f", to within {verification.gap_tolerance(certificate):.0%} of the gap"
             if certificate.basis == MODEL
             else ""
         )

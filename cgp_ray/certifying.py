@@ -111,11 +111,11 @@ def _goals(source: Source, metric: Goal, mode: Goal) -> tuple[list[str], list[st
 
 
 def _renamed(source: Source, metrics: list[str]) -> list[str]:
-    pairs = [f"{theirs} as {ours}" for theirs, ours in zip(source.meant(metrics), metrics, strict=True)]
-    unnamed = (
-        len(metrics) > 1 and all(each not in source.goals for each in metrics) and all(source.meant(metrics))
-    )
-    return [f"The objectives were read in order: {', '.join(pairs)}."] if unnamed else []
+    meant = source.meant(metrics)
+    if len(metrics) == 1 or not all(meant) or any(each in source.goals for each in metrics):
+        return []
+    pairs = (f"{theirs} as {ours}" for theirs, ours in zip(meant, metrics, strict=True))
+    return [f"The objectives were read in order: {', '.join(pairs)}."]
 
 
 def _outlook(certificate: Certificate) -> list[str]:

@@ -155,9 +155,6 @@ class Comparison:
         shown = [row for row in self.repeated if self.is_better(row) and self._is_allowed(row)]
         return max(shown, key=lambda row: (self.improvement(row) or NO_CHANGE).low, default=self.row)
 
-    def keeps_baseline(self, leader: int | None) -> bool:
-        return self.holds_its_place and self.choice(leader) == self.row
-
     def claim(self, leading: Claim) -> Claim:
         """The claim about the choice. For a baseline outside the space, ``row`` stays the leader's."""
         row, basis, certifier = self.choice(leading.row), leading.basis, self._certifier

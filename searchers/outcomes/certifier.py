@@ -17,12 +17,10 @@ from searchers.outcomes.gap import FrontGap
 from searchers.outcomes.joint import Joints
 from searchers.outcomes.outcome import Estimate, FrontClaim, Member, Outcome
 from searchers.outcomes.proof import LimitedBounds
-from searchers.proofs.refutation import Refutation
+from searchers.proofs.refutation import SINGLE_PRECISION, Refutation
 from searchers.slope import Slope
 from searchers.space import Array, Space
 from searchers.threads import one_thread
-
-_ROUNDING = 2.0**-22  # of a limit: a metric in single precision may be this far over it by rounding alone
 
 
 class JointCertifier(Certifier):
@@ -89,7 +87,7 @@ class JointCertifier(Certifier):
             if each.limited:
                 theirs = other.bounds(basis)
                 within &= theirs.lower >= each.least
-                over |= theirs.upper < each.least - _ROUNDING * abs(each.least)
+                over |= theirs.upper < each.least - SINGLE_PRECISION * abs(each.least)
         return LimitedBounds(own.evidence, own.lower, own.upper, own.slope, within & ~over, over)
 
     def claim(self, basis: str, weights: Array | None = None, row: int | None = None) -> FrontClaim:

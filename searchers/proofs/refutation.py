@@ -12,7 +12,7 @@ from searchers.evidence.trials import Evidence
 from searchers.slope import Slope
 from searchers.space import Array
 
-_SINGLE_PRECISION = 2.4e-7
+SINGLE_PRECISION = 2.4e-7
 _DOUBLE_PRECISION = 8 * np.finfo(float).eps
 
 
@@ -35,7 +35,7 @@ def rounding(low: float, high: float) -> float:
     contradiction: beyond double precision, no more than a thousandth of the variation is forgiven.
     """
     size = max(abs(low), abs(high))
-    return float(min(_SINGLE_PRECISION * size, 1e-3 * (high - low)) + _DOUBLE_PRECISION * size)
+    return float(min(SINGLE_PRECISION * size, 1e-3 * (high - low)) + _DOUBLE_PRECISION * size)
 
 
 def refute_range(evidence: Evidence, row: int, value: float) -> Refutation | None:
